@@ -27,6 +27,7 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	@mkdir -p build/typed/tauscope
 	@for name in $(SOURCES); do ln -sfn ../../../$$name build/typed/tauscope/$$name; done
+	@ln -sf ../../../package/__init__.py build/typed/tauscope/
 	$(BIN)/mypy -p tauscope
 
 bitstream: $(INSTALLED)

@@ -19,12 +19,12 @@ from peer import PeerTop, textbook_products, tiled_rate
 from tauscope.boards import flow
 from tauscope.boards.catalog import BOARDS
 from tauscope.boards.plan import BuildPlan
-from tauscope.hdl.folding import Folding
+from tauscope.hdl.core.folding import Folding
 from tauscope.hdl.instrument import Instrument
-from tauscope.host.connection import Connection
-from tauscope.host.driver import Driver
 from tauscope.host.load import load_design
-from tauscope.host.self_test import self_test
+from tauscope.host.sources.board.connection import Connection
+from tauscope.host.sources.board.driver import Driver
+from tauscope.host.sources.board.self_test import self_test
 from tauscope.model.design import Design
 from tauscope.model.estimator import Estimator
 from tauscope.model.synthetic import synthesize

@@ -17,10 +17,11 @@ import numpy as np
 from scipy import signal
 
 from tauscope.host.load import load_design
-from tauscope.model import api, protocol
+from tauscope.model import api
 from tauscope.model.datapath import accumulate
 from tauscope.model.design import Design
 from tauscope.model.estimator import Estimator
+from tauscope.model.instrument import protocol
 from tauscope.model.synthetic import synthesize, unit_noise
 
 DEMO = Path(__file__).parents[1] / "examples" / "demo.toml"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from tauscope.model.errors import InputError
-from tauscope.model.sampling import Sampling
+from tauscope.model.instrument.sampling import Sampling
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,7 @@ import hashlib
 import json
 import shutil
 import subprocess
-import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -19,6 +18,7 @@ from tauscope.boards.floorplan import pin_lanes
 from tauscope.boards.plan import BuildPlan, each_plan
 from tauscope.boards.pll import nearest_pll
 from tauscope.boards.top import BoardTop, make_platform
+from tauscope.hdl.yowasp import run_yowasp
 from tauscope.model.design import Design
 from tauscope.model.errors import ToolError
 
@@ -212,23 +212,6 @@ def _pack(board: Board, layout: Layout, folder: Path) -> Path:
         name = "tauscope.bit"
         run_yowasp("nextpnr_ecp5", "ecppack", ["--compress", routed, name], log)
     return (layout.folder / name).replace(folder / name)
-
-
-def run_yowasp(package: str, tool: str, arguments: Sequence[str], log: Path) -> None:
-    """Runs a tool in the log's folder: it sees no path outside that reliably."""
-    script = f"import sys, yowasp_{package} as tools; sys.exit(tools.run_{tool}(sys.argv[1:]))"
-    with log.open("w") as output:
-        status = subprocess.run(
-            [sys.executable, "-c", script, *arguments],
-            cwd=log.parent,
-            stdin=subprocess.DEVNULL,
-            stdout=output,
-            stderr=subprocess.STDOUT,
-        ).returncode
-    if status:
-        lines = log.read_text(errors="replace").splitlines()
-        cause = [line for line in lines if "ERROR" in line][:3] or lines[-3:]
-        raise ToolError(f"{tool.replace('_', '-')} failed; see {log}\n  " + "\n  ".join(cause))
 
 
 def find_loader() -> str:

@@ -7,13 +7,13 @@ from math import ceil
 from tauscope.boards.board import Board
 from tauscope.boards.catalog import BOARDS
 from tauscope.boards.pll import Pll, plls
-from tauscope.hdl.folding import Budget, Folding, choose_folding, fastest_folding
+from tauscope.hdl.core.folding import Budget, Folding, choose_folding, fastest_folding
 from tauscope.model.bank import BankShape
-from tauscope.model.converters import CONVERTERS, Adc, plan_adc
 from tauscope.model.design import Design
 from tauscope.model.errors import InputError
-from tauscope.model.protocol import least_memory_samples
-from tauscope.model.sampling import (
+from tauscope.model.instrument.converters import CONVERTERS, Adc, plan_adc
+from tauscope.model.instrument.protocol import least_memory_samples
+from tauscope.model.instrument.sampling import (
     MAX_PERIOD_TICKS,
     SAME_PERIOD,
     Sampling,

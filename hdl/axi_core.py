@@ -5,10 +5,10 @@ from amaranth.build import Platform
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from tauscope.hdl.core import Core
-from tauscope.hdl.folding import Folding
-from tauscope.model import axi_map
-from tauscope.model.axi_map import REGISTERS
+from tauscope.hdl.core.folding import Folding
+from tauscope.hdl.core.top import Core
+from tauscope.model.instrument import axi_map
+from tauscope.model.instrument.axi_map import REGISTERS
 from tauscope.model.words import MAX_BLOCK, tap_count
 
 _OKAY, _SLVERR = 0, 2

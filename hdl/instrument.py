@@ -6,16 +6,16 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from tauscope.hdl.acquisition import Acquisition, pin_signature, settings_layout
-from tauscope.hdl.core import Core
-from tauscope.hdl.folding import Folding
-from tauscope.hdl.link import Link
+from tauscope.hdl.acquisition.top import Acquisition, pin_signature, settings_layout
+from tauscope.hdl.core.folding import Folding
+from tauscope.hdl.core.top import Core
+from tauscope.hdl.link.registers import Registers
+from tauscope.hdl.link.top import Link
 from tauscope.hdl.pipeline import register
 from tauscope.hdl.ports import result_layout
-from tauscope.hdl.registers import Registers
 from tauscope.hdl.sample_memory import SampleMemory
 from tauscope.model.bank import BankShape
-from tauscope.model.protocol import (
+from tauscope.model.instrument.protocol import (
     BAUD,
     PERIOD_COUNT_BITS,
     SESSION_BITS,
@@ -27,7 +27,7 @@ from tauscope.model.protocol import (
     float_to_word,
     least_memory_samples,
 )
-from tauscope.model.sampling import Sampling
+from tauscope.model.instrument.sampling import Sampling
 from tauscope.model.words import MAX_BLOCK
 
 # Clocks that an access to the registers or the samples is given. A halt settles within them.

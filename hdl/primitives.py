@@ -10,7 +10,7 @@ from amaranth import Cat, ClockSignal, Const, Instance, Module, Signal, Value, s
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
-from tauscope.hdl.folding import LUT_RAM_DEPTH
+from tauscope.hdl.core.folding import LUT_RAM_DEPTH
 from tauscope.hdl.pipeline import Delayed, register
 
 # An iCE40 holds all four registers in the cell. With fewer, Yosys would pull the adder that

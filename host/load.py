@@ -8,7 +8,7 @@ from tauscope.model.design import Design, design_bank
 from tauscope.model.errors import InputError
 from tauscope.model.front_end import FrontEnd
 from tauscope.model.setup import Setup
-from tauscope.model.setup_errors import parse_setup
+from tauscope.model.setup.messages import parse_setup
 
 _MAX_SETUP_BYTES = 1 << 20
 

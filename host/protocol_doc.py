@@ -1,4 +1,4 @@
-"""Keeps the tables of docs/protocol.md in step with model/protocol.py.
+"""Keeps the tables of docs/protocol.md in step with model/instrument/protocol.py.
 
 python -m tauscope.host.protocol_doc docs/protocol.md
 """
@@ -8,8 +8,9 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from tauscope.model import framing, protocol, words
-from tauscope.model.protocol import Field, Kind, Space, offset_of
+from tauscope.model import words
+from tauscope.model.instrument import framing, protocol
+from tauscope.model.instrument.protocol import Field, Kind, Space, offset_of
 
 _GENERATED = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 

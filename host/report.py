@@ -11,15 +11,15 @@ from typing import Any, BinaryIO, Self
 
 import numpy as np
 
-from tauscope.host.arguments import count, input_files, picture_format
-from tauscope.host.drift import Drift, common_drift, follow, new_tracker
+from tauscope.host.commands.arguments import count, input_files, picture_format
 from tauscope.host.files import atomic_write, check_output
-from tauscope.host.tracking import Track, wrapped
 from tauscope.host.units import aligned, decimals_for, distance, prefix_for, quantity
 from tauscope.model.datapath import Block
 from tauscope.model.design import Design
 from tauscope.model.errors import InputError
 from tauscope.model.estimator import Estimate, Estimator
+from tauscope.model.estimator.drift import Drift, common_drift, follow, new_tracker
+from tauscope.model.estimator.tracking import Track, wrapped
 
 MAX_BLOCK = 1 << 40
 _PLOTTED_BLOCKS = 1 << 13
@@ -106,7 +106,7 @@ class Reporter:
             return
         self._files.close()
         if self._args.plot and self._last:
-            from tauscope.host import plots
+            from tauscope.host.outputs import plots
 
             if self._blocks > 1:
                 figure = plots.tracks_figure(self._setup, self._history)

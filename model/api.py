@@ -10,13 +10,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tauscope.model import bounds
 from tauscope.model.errors import InputError
-from tauscope.model.esprit import Smoothing, adjoint, factor_delays, shift_delays
-from tauscope.model.estimator import UNEXPLAINED, Estimate, Path, solve, unit_scale
-from tauscope.model.manifold import ideal_manifold
-from tauscope.model.search import Search
-from tauscope.model.subspace import NoiseModel, signal_rank, split
+from tauscope.model.estimator import bounds
+from tauscope.model.estimator.esprit import Smoothing, adjoint, factor_delays, shift_delays
+from tauscope.model.estimator.manifold import ideal_manifold
+from tauscope.model.estimator.search import Search
+from tauscope.model.estimator.solver import UNEXPLAINED, Estimate, Path, solve, unit_scale
+from tauscope.model.estimator.subspace import NoiseModel, signal_rank, split
 
 __all__ = ["Estimate", "InputError", "Path", "covariance", "cramer_rao", "esprit", "estimate"]
 

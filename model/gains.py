@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import fft
 
-from tauscope.model.bands import band_offset
 from tauscope.model.datapath import fir
 from tauscope.model.design import Design
+from tauscope.model.design.bands import band_offset
+from tauscope.model.design.taps import tap_response
 from tauscope.model.errors import InputError
-from tauscope.model.esprit import adjoint
+from tauscope.model.estimator.esprit import adjoint
 from tauscope.model.front_end import FrontEnd
-from tauscope.model.taps import tap_response
 
 _IDEAL_REACH = 64  # periods of a recovery filter's tails that are kept, at least
 _PART_PERIODS = 1 << 14

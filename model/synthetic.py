@@ -11,7 +11,7 @@ from scipy import fft
 from tauscope.model.datapath import to_codes
 from tauscope.model.errors import InputError
 from tauscope.model.front_end import FrontEnd
-from tauscope.model.pulses import Dirac
+from tauscope.model.front_end.pulses import Dirac
 from tauscope.model.setup import ChannelTable
 
 MAX_SYNTHETIC_SAMPLES = 1 << 26

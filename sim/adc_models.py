@@ -12,9 +12,9 @@ from amaranth.build import Platform
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from tauscope.hdl.acquisition import pin_signature
-from tauscope.hdl.adc_port import delayed
-from tauscope.model.sampling import Sampling
+from tauscope.hdl.acquisition.adc_port import delayed
+from tauscope.hdl.acquisition.top import pin_signature
+from tauscope.model.instrument.sampling import Sampling
 
 # Out through the FPGA's pin, along the wires and back in.
 _ROUND_TRIP = 5e-9

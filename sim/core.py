@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from tauscope.hdl.core import Core
-from tauscope.hdl.folding import QUEUED_PERIODS, Folding
+from tauscope.hdl.core.folding import QUEUED_PERIODS, Folding
+from tauscope.hdl.core.top import Core
 from tauscope.hdl.ports import output_layout, result_layout, sample_layout, tap_layout
 from tauscope.model.bank import Bank, BankShape
 from tauscope.model.datapath import accumulate, bank_outputs

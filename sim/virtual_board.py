@@ -9,12 +9,12 @@ from amaranth import Module
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from tauscope.hdl.folding import Budget, fastest_folding
+from tauscope.hdl.core.folding import Budget, fastest_folding
 from tauscope.hdl.instrument import Instrument
-from tauscope.hdl.uart import MIN_CLOCKS_PER_BIT
+from tauscope.hdl.link.uart import MIN_CLOCKS_PER_BIT
 from tauscope.model.bank import BankShape
-from tauscope.model.protocol import least_memory_samples
-from tauscope.model.sampling import simulated_sampling
+from tauscope.model.instrument.protocol import least_memory_samples
+from tauscope.model.instrument.sampling import simulated_sampling
 from tauscope.model.setup import Setup
 from tauscope.model.words import tap_count
 from tauscope.sim.adc_models import PinModel

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 from core_stimulus import random_bank, random_codes
 
-from tauscope.host.connection import Connection
-from tauscope.host.driver import Driver
 from tauscope.host.load import load_design, load_front_end
+from tauscope.host.sources.board.connection import Connection
+from tauscope.host.sources.board.driver import Driver
 from tauscope.model.datapath import accumulate
 from tauscope.model.design import design_bank
-from tauscope.model.setup_errors import parse_setup
+from tauscope.model.setup.messages import parse_setup
 from tauscope.sim.virtual_board import VirtualBoard, virtual_instrument
 
 EXAMPLES = Path(__file__).parents[1] / "examples"

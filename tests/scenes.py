@@ -13,7 +13,7 @@ from tauscope.model.datapath import accumulate
 from tauscope.model.design import design_bank
 from tauscope.model.estimator import Estimator
 from tauscope.model.front_end import FrontEnd
-from tauscope.model.setup_errors import parse_setup
+from tauscope.model.setup.messages import parse_setup
 
 CHANNELS = 24
 SPAN = 4

@@ -11,19 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from tauscope.host.arguments import finite, input_files
-from tauscope.host.capture import Capture, add_capture_arguments, open_capture
+from tauscope.host.commands.arguments import finite, input_files
 from tauscope.host.files import atomic_write, check_output
 from tauscope.host.files.formats import locate
 from tauscope.host.files.pulse import FILTER_MARK, MAX_ROWS
+from tauscope.host.files.setup_writer import setup_text
 from tauscope.host.files.signal import ALL, CHUNK_VALUES, spans
-from tauscope.host.full_rate import FullRate, add_traces_argument, open_full_rate
 from tauscope.host.load import load_front_end, load_setup
-from tauscope.host.setup_writer import setup_text
+from tauscope.host.sources.capture import Capture, add_capture_arguments, open_capture
+from tauscope.host.sources.full_rate import FullRate, add_traces_argument, open_full_rate
 from tauscope.host.units import quantity
-from tauscope.model.calibrate import average_echo, pulse_from_path
-from tauscope.model.emulate import interpolate
 from tauscope.model.errors import InputError
+from tauscope.model.front_end.calibrate import average_echo, pulse_from_path
+from tauscope.model.front_end.emulate import interpolate
 from tauscope.model.setup import FilterTable, PulseTable, Setup
 
 _AVERAGED_PERIODS = 256

@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from tauscope.boards import fitting_boards
-from tauscope.hdl.folding import Folding
-from tauscope.host.arguments import input_files
+from tauscope.hdl.core.folding import Folding
+from tauscope.host.commands.arguments import input_files
 from tauscope.host.files import check_output
 from tauscope.host.load import load_design
 from tauscope.host.report import warn
 from tauscope.host.units import quantity
-from tauscope.model.bands import band_offset
 from tauscope.model.design import Design
-from tauscope.model.prediction import predict
+from tauscope.model.design.bands import band_offset
+from tauscope.model.estimator.prediction import predict
 
 _SNR, _PERIODS = 30.0, 1000  # for the noise limit, unless the setup has a noisy channel
 _CLOCK = 100e6  # for the count of multipliers; `build` picks the real one
@@ -31,8 +31,8 @@ def run(args: argparse.Namespace) -> None:
     design = load_design(args.setup)
     facts = _facts(design)
     if args.plot:
-        from tauscope.host import plots
-        from tauscope.host.design_plot import design_figure
+        from tauscope.host.outputs import plots
+        from tauscope.host.outputs.design_plot import design_figure
 
         check_output(args.plot, input_files(design.setup, args))
         plots.save(design_figure(design), args.plot)

@@ -9,24 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from tauscope.host.arguments import (
+from tauscope.host.commands.arguments import (
     add_file_arguments,
     add_output_arguments,
     count,
     finite,
     input_files,
 )
-from tauscope.host.capture import capture_contents, written
 from tauscope.host.files.formats import format_of, locate
 from tauscope.host.files.touchstone import read_sweep
 from tauscope.host.files.writers import Output
-from tauscope.host.full_rate import add_traces_argument, open_full_rate, periods_of
 from tauscope.host.load import load_front_end, load_setup
+from tauscope.host.sources.capture import capture_contents, written
+from tauscope.host.sources.full_rate import add_traces_argument, open_full_rate, periods_of
 from tauscope.host.units import quantity
-from tauscope.model import emulate
 from tauscope.model.errors import InputError
-from tauscope.model.filters import Measured
-from tauscope.model.front_end import FrontEnd
+from tauscope.model.front_end import FrontEnd, emulate
+from tauscope.model.front_end.filters import Measured
 
 _SWEEP_PERIODS = 256
 _MAX_REPEATED_SAMPLES = 1 << 26

@@ -3,18 +3,18 @@
 import argparse
 from pathlib import Path
 
-from tauscope.host.arguments import input_files
-from tauscope.host.capture import add_capture_arguments, open_capture
-from tauscope.host.drift import survey_drift
+from tauscope.host.commands.arguments import input_files
 from tauscope.host.files.formats import locate
 from tauscope.host.files.writers import Output
-from tauscope.host.gain_file import read_symbols, write_gains
 from tauscope.host.load import load_front_end, load_setup
-from tauscope.host.recording import is_recording, read_recording
+from tauscope.host.outputs.gain_file import read_symbols, write_gains
 from tauscope.host.report import Reporter, add_report_arguments
+from tauscope.host.sources.capture import add_capture_arguments, open_capture
+from tauscope.host.sources.recording import is_recording, read_recording
 from tauscope.model.datapath import accumulate, block_lengths
 from tauscope.model.design import design_bank
 from tauscope.model.errors import InputError
+from tauscope.model.estimator.drift import survey_drift
 from tauscope.model.front_end import FrontEnd
 
 MAX_BLOCKS = 1 << 24

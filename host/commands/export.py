@@ -5,10 +5,10 @@ import math
 import re
 from pathlib import Path
 
-from tauscope.hdl.folding import Budget, Folding, choose_folding, fastest_folding
-from tauscope.host.c_header import core_header, taps_header
+from tauscope.hdl.core.folding import Budget, Folding, choose_folding, fastest_folding
 from tauscope.host.files import atomic_write
 from tauscope.host.files.atomic import make_folder
+from tauscope.host.files.c_header import core_header, taps_header
 from tauscope.host.load import load_design
 from tauscope.host.report import warn
 from tauscope.model.design import Design

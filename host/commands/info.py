@@ -5,12 +5,12 @@ import json
 from pathlib import Path
 from typing import Any
 
-from tauscope.host.arguments import add_file_arguments, open_selected
+from tauscope.host.commands.arguments import add_file_arguments, open_selected
 from tauscope.host.files.formats import format_of, locate
 from tauscope.host.files.touchstone import read_sweep
 from tauscope.host.files.variables import AmbiguousVariable
-from tauscope.host.levels import measure
-from tauscope.host.recording import is_recording
+from tauscope.host.sources.levels import measure
+from tauscope.host.sources.recording import is_recording
 from tauscope.host.units import quantity
 from tauscope.model.errors import InputError
 

@@ -14,23 +14,23 @@ from pathlib import Path
 
 import numpy as np
 
-from tauscope.host.arguments import count, input_files
-from tauscope.host.capture import Capture, add_capture_arguments, open_capture
-from tauscope.host.connection import open_connection
-from tauscope.host.driver import Driver
+from tauscope.host.commands.arguments import count, input_files
 from tauscope.host.files import check_output
 from tauscope.host.files.writers import Output
 from tauscope.host.load import load_design
-from tauscope.host.playback import Cue, Player, play
-from tauscope.host.readings import Reading
-from tauscope.host.recording import Recorder
 from tauscope.host.report import Reporter, add_report_arguments, warn
-from tauscope.host.self_test import self_test
-from tauscope.host.snapshot import save_snapshot
-from tauscope.model.converters import plan_adc
+from tauscope.host.sources.board.connection import open_connection
+from tauscope.host.sources.board.driver import Driver
+from tauscope.host.sources.board.playback import Cue, Player, play
+from tauscope.host.sources.board.self_test import self_test
+from tauscope.host.sources.board.snapshot import save_snapshot
+from tauscope.host.sources.capture import Capture, add_capture_arguments, open_capture
+from tauscope.host.sources.readings import Reading
+from tauscope.host.sources.recording import Recorder
 from tauscope.model.design import Design
 from tauscope.model.errors import InputError, ToolError
-from tauscope.model.protocol import BAUD, block_bytes
+from tauscope.model.instrument.converters import plan_adc
+from tauscope.model.instrument.protocol import BAUD, block_bytes
 from tauscope.model.words import MAX_BLOCK
 
 _BLOCK_SECONDS = 0.2

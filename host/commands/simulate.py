@@ -5,14 +5,14 @@ import math
 import sys
 from pathlib import Path
 
-from tauscope.host.capture import add_capture_arguments, open_capture, synthetic_capture
-from tauscope.host.drift import survey_drift
 from tauscope.host.load import load_design
 from tauscope.host.report import Reporter, add_report_arguments
+from tauscope.host.sources.capture import add_capture_arguments, open_capture, synthetic_capture
 from tauscope.host.units import quantity
 from tauscope.model.datapath import block_lengths
 from tauscope.model.design import Design
 from tauscope.model.errors import ToolError
+from tauscope.model.estimator.drift import survey_drift
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -22,12 +22,12 @@ from tauscope.host.paper.trials import (
     paper_setup,
     squared_error,
 )
-from tauscope.model import bounds
 from tauscope.model.datapath import fir
+from tauscope.model.design.taps import TapDesigner
+from tauscope.model.estimator import bounds
 from tauscope.model.front_end import FrontEnd
-from tauscope.model.setup_errors import parse_setup
+from tauscope.model.setup.messages import parse_setup
 from tauscope.model.synthetic import sampled_echoes, superpose
-from tauscope.model.taps import TapDesigner
 
 SNRS = (10, 20, 30, 40, 50, 60, 80)
 LENGTHS = (3, 5, 11, 49)

@@ -12,7 +12,7 @@ from tauscope.model.design import design_bank
 from tauscope.model.estimator import Estimator
 from tauscope.model.front_end import FrontEnd
 from tauscope.model.setup import Setup
-from tauscope.model.setup_errors import parse_setup
+from tauscope.model.setup.messages import parse_setup
 from tauscope.model.synthetic import jakes, unit_noise
 
 PAPER, OURS, EXACT, BOUND = "paper (TLS-ESPRIT)", "tauscope", "tauscope, bit-accurate", "bound"

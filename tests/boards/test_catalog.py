@@ -8,12 +8,13 @@ import pytest
 
 from tauscope.boards import BOARDS
 from tauscope.boards.top import make_platform
-from tauscope.hdl.acquisition import pin_signature
-from tauscope.model import axi_map
-from tauscope.model.converters import CONVERTERS, plan_adc
-from tauscope.model.sampling import nearest_sampling
-from tauscope.model.setup_board import AdcTable, TimingTable
-from tauscope.model.setup_errors import parse_setup
+from tauscope.hdl.acquisition.top import pin_signature
+from tauscope.model.instrument import axi_map
+from tauscope.model.instrument.converters import CONVERTERS, plan_adc
+from tauscope.model.instrument.sampling import nearest_sampling
+from tauscope.model.setup.adc import AdcTable
+from tauscope.model.setup.messages import parse_setup
+from tauscope.model.setup.timing import TimingTable
 
 DOCS = Path(__file__).parents[2] / "docs"
 

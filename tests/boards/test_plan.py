@@ -13,7 +13,7 @@ from tauscope.boards.pll import plls
 from tauscope.host.load import load_design, load_front_end
 from tauscope.model.design import design_bank
 from tauscope.model.errors import InputError
-from tauscope.model.setup_errors import parse_setup
+from tauscope.model.setup.messages import parse_setup
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

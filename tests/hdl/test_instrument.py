@@ -9,9 +9,9 @@ from link_bench import Bench, example, is_exact, noise, other_taps, tiny, varian
 from tauscope.boards.catalog import BOARDS
 from tauscope.boards.plan import plan_builds
 from tauscope.hdl.instrument import Instrument
-from tauscope.host.self_test import self_test
-from tauscope.model.framing import FrameDecoder, encode_frame
-from tauscope.model.protocol import (
+from tauscope.host.sources.board.self_test import self_test
+from tauscope.model.instrument.framing import FrameDecoder, encode_frame
+from tauscope.model.instrument.protocol import (
     ADDRESS,
     QUEUE_ROOM,
     REPLY,

@@ -11,10 +11,10 @@ from amaranth.back import rtlil
 from amaranth.lib.memory import Memory
 from core_stimulus import assert_exact, random_bank, random_codes
 
-from tauscope.boards.flow import run_yowasp
-from tauscope.hdl.core import Core
-from tauscope.hdl.folding import Folding
+from tauscope.hdl.core.folding import Folding
+from tauscope.hdl.core.top import Core
 from tauscope.hdl.primitives import Ram
+from tauscope.hdl.yowasp import run_yowasp
 from tauscope.model.bank import BankShape
 from tauscope.sim.core import CoreSimulation, Take
 from tauscope.sim.tools import to_verilog

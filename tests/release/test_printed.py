@@ -30,7 +30,7 @@ def compare(now, then):
             assert len(now[key]) <= len(value), now[key]
         elif key == "boards":
             assert set(value) <= set(now[key])
-        elif isinstance(value, str):
+        elif isinstance(value, str | None):
             assert now[key] == value
         else:
             assert now[key] == pytest.approx(value, rel=1e-6, abs=1e-18), key

@@ -1,0 +1,1 @@
+"""From the ADC, trigger and sync pins to whole periods of samples."""

@@ -1,0 +1,160 @@
+"""The accumulator's arithmetic: each lane sums one wrapped diagonal of R_dd at a time."""
+
+from typing import Any
+
+from amaranth import Array, Cat, Module, Mux, Signal, Value, signed
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from tauscope.hdl.core.blocks import JOB
+from tauscope.hdl.core.folding import CLUSTER, Folding
+from tauscope.hdl.core.readout import place_layout
+from tauscope.hdl.pipeline import Delayed, Scan, gather, register
+from tauscope.hdl.ports import pair_layout, parts_of
+from tauscope.hdl.primitives import MULTIPLIER_LATENCY, RAM_LATENCY, multiply, ram
+from tauscope.model.words import sum_bits
+
+# Cycles after a step, in the first cluster of lanes.
+_ADDRESS = 3
+_OPERAND = _ADDRESS + RAM_LATENCY
+_TERM = _OPERAND + 1 + MULTIPLIER_LATENCY + 1
+_FETCH = _TERM - RAM_LATENCY - 3
+_WRITE = _TERM + 1
+
+
+class Lanes(wiring.Component):
+    """For each job, adds d d^H of the next period in the ring to one side of the sums.
+
+    In step i of a pass, every lane gets y = d[i], and lane k has x = d[i - lag - k]. So x moves
+    one lane on with each step. The values that a pass starts with are shifted into a second chain
+    during the steps before it, which is why the lanes run lanes - 1 cycles behind the scan.
+
+    `release` pulses when a period has been read, `finished` when a kept block's sums are all
+    written. A `fetch` is served in any cycle that has no step.
+    """
+
+    def __init__(self, folding: Folding) -> None:
+        self._folding = folding
+        shape = folding.shape
+        self.scan = Scan(JOB, shape.outputs, len(folding.passes), folding.accumulator_cycles)
+        super().__init__(
+            {
+                "write": In(1),
+                "address": In(range(folding.output_depth)),
+                "value": In(pair_layout(shape.output_bits, shape.complex_output)),
+                "jobs": In(stream.Signature(JOB)),
+                "release": Out(1),
+                "finished": Out(1),
+                "fetch": In(stream.Signature(place_layout(folding))),
+                "fetched": Out(stream.Signature(signed(sum_bits(shape)), always_ready=True)),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        folding = self._folding
+        m.submodules.scan = scan = self.scan
+        wiring.connect(m, wiring.flipped(self.jobs), scan.jobs)
+        lead = folding.lanes - 1
+        m.d.comb += [
+            self.release.eq(Delayed(m, scan.done, reset=True)[lead + 1]),
+            self.finished.eq(Delayed(m, scan.done & scan.job.keep, reset=True)[lead + _WRITE]),
+        ]
+
+        busy, fresh = Delayed(m, scan.valid), Delayed(m, scan.valid & scan.job.first)
+        own = Delayed(m, Cat(scan.index, scan.job.side))
+        place = self.fetch.p
+        m.d.comb += self.fetch.ready.eq(~busy[lead + _FETCH])
+        wanted = Mux(busy[lead + _FETCH], own[lead + _FETCH], Cat(place.index, place.side))
+        address = Delayed(m, wanted)
+
+        stored = {}
+        wide = self.fetched.p.shape()
+        for lane, terms in enumerate(self._terms(m)):
+            late = lane // CLUSTER
+            totals = [Signal(wide, reset_less=True) for _ in terms]
+            write = (busy[lead + _WRITE + late], address[_WRITE - _FETCH + late], Cat(totals))
+            read = ram(m, folding.sum_depth, write, address[2 + late], f"lane{lane}_sums")
+            before = register(m, Mux(fresh[lead + _TERM - 1 + late], 0, read))
+            for word, (total, term) in enumerate(zip(totals, terms, strict=True)):
+                stored[lane, word] = before.word_select(word, wide.width).as_signed()
+                m.d.sync += total.eq(stored[lane, word] + term)
+
+        value, latency = gather(m, stored, place.lane, place.word)
+        taken = Delayed(m, self.fetch.valid & self.fetch.ready, reset=True)
+        m.d.comb += [
+            self.fetched.valid.eq(taken[_TERM - _FETCH + latency]),
+            self.fetched.p.eq(value),
+        ]
+        return m
+
+    def _terms(self, m: Module) -> list[list[Value]]:
+        """For each lane, the words of y x* that it adds in this step."""
+        folding, scan = self._folding, self.scan
+        lead, lags = folding.lanes - 1, [lag for lag, _ in folding.passes]
+        slot = Signal(len(self.address) - len(scan.step))
+        with m.If(scan.done):
+            m.d.sync += slot.eq(slot + 1)
+        fields = {"step": scan.step, "group": scan.group, "slot": slot}
+        layout = data.StructLayout({name: each.shape() for name, each in fields.items()})
+        steps = Delayed(m, layout(Cat(fields.values())))
+        starts = Delayed(m, scan.step == 0)
+        real_passes = sum(not imaginary for _, imaginary in folding.passes)
+        imaginary = Delayed(m, steps[lead].group >= real_passes)
+
+        y = self._read(m, steps[lead], [0] * len(lags))
+        shared = [Delayed(m, each) for each in self._row_operands(y, imaginary[_OPERAND])]
+        x = self._column_operands(self._read(m, steps[lead], lags))
+        if lead:
+            early = self._read(m, steps[0], [lag + lead for lag in lags])
+            next_x = self._column_operands(early)
+
+        terms = []
+        for lane in range(folding.lanes):
+            late = lane // CLUSTER
+            if lane and lane % CLUSTER == 0:
+                x, next_x = ([register(m, each) for each in chain] for chain in (x, next_x))
+            if lane:
+                next_x = [register(m, each) for each in next_x]
+                load = starts[lead + _OPERAND + late]
+                x = [Mux(load, new, old) for new, old in zip(next_x, x, strict=True)]
+            x = [register(m, each) for each in x]
+            products = [
+                multiply(m, shared[k][1 + late], b, f"lane{lane}_product{k}")
+                for k, b in enumerate(x)
+            ]
+            words = self._join(products, imaginary[_TERM - 1 + late])
+            terms.append([register(m, word) for word in words])
+        return terms
+
+    def _read(self, m: Module, step: data.View, lags: list[int]) -> list[Value]:
+        """The parts of d[step - lag], with the lag of the step's pass, from a copy of the ring."""
+        size = self._folding.shape.outputs
+        ahead = register(m, Array(-lag % size for lag in lags)[step.group], range(size))
+        total = register(m, register(m, step.step) + ahead)
+        row = register(m, Mux(total >= size, total - size, total), range(size))
+        address = Cat(row, Delayed(m, step.slot)[_ADDRESS])
+        write = (self.write, self.address, self.value)
+        return parts_of(ram(m, self._folding.output_depth, write, address))
+
+    # With y = a + jb and x = c + jd, y x* = (ac + bd) + j(bc - ad). Three multipliers make
+    # a(c - d), (a + b)d and (b - a)c; two make ac and bd in one pass, bc and ad in another.
+
+    def _row_operands(self, y: list[Value], imaginary: Value) -> list[Value]:
+        if len(y) == 1:
+            return y
+        a, b = y
+        if self._folding.lane_multipliers == 3:
+            return [a, a + b, b - a]
+        return [Mux(imaginary, b, a), Mux(imaginary, a, b)]
+
+    def _column_operands(self, x: list[Value]) -> list[Value]:
+        return [x[0] - x[1], x[1], x[0]] if self._folding.lane_multipliers == 3 else x
+
+    @staticmethod
+    def _join(products: list[Value], imaginary: Value) -> list[Value]:
+        if len(products) == 3:
+            return [products[0] + products[1], products[0] + products[2]]
+        if len(products) == 2:
+            return [products[0] + Mux(imaginary, ~products[1], products[1]) + imaginary]
+        return products

@@ -1,0 +1,94 @@
+"""The core: samples in, blocks of R_dd out."""
+
+from typing import Any
+
+from amaranth import Cat, Module, ResetInserter, Signal, signed
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from tauscope.hdl.core.accumulator import Accumulator
+from tauscope.hdl.core.bank import FirBank
+from tauscope.hdl.core.folding import Folding
+from tauscope.hdl.ports import output_layout, result_layout, sample_layout, tap_layout
+from tauscope.model.bank import BankShape
+from tauscope.model.words import MAX_BLOCK
+
+
+class Core(wiring.Component):
+    """The FIR bank feeding the accumulator. `model.words` gives the order of taps and results.
+
+    samples
+        One channel a beat. A period that is cut short or runs long counts as an overrun.
+    live
+        Low: `samples` waits for room, and nothing is ever lost. High, for a source that cannot
+        wait: `samples` is always ready; a period that finds no room is dropped as an overrun, and
+        a block that ends while the one before is still being read is dropped whole, which leaves
+        a gap in the sequence numbers. With `folding.cycles` a period there is no overrun.
+    overrun, slip, fault
+        Strobes from the source, counted in the block of the next period to end. After an overrun,
+        as after a restart, taps - 1 periods only fill the history.
+    restart
+        Forgets the history, the open block and any result not yet taken, and numbers the next
+        block 0. The taps stay. It takes effect one cycle late; samples taken meanwhile are
+        dropped. Hold it while taps are written, so that no block mixes two sets.
+    block_length
+        Periods a block, 1 to `MAX_BLOCK`; 0 counts as 1. Change it only during a restart.
+    taps, tap_value
+        Hold a request until `ready`; a read has its answer on `tap_value` from then until the
+        next request. The address after the last one takes under 40 cycles; a jump takes 3 cycles
+        for each word passed, starting from 0 if it goes backwards. A read while samples flow may
+        take one period more and disturbs nothing. Addresses past the end read as 0.
+    results
+        The words of each block; `last` marks the end. It may stall for any time.
+    outputs
+        d[n], one output a beat, for a bench or a logic analyser to watch.
+    """
+
+    def __init__(self, shape: BankShape, folding: Folding) -> None:
+        if folding.shape != shape:
+            raise ValueError("the folding was made for a bank of another shape")
+        self.shape, self.folding = shape, folding
+        super().__init__(
+            {
+                "samples": In(stream.Signature(sample_layout(shape))),
+                "live": In(1),
+                "overrun": In(1),
+                "slip": In(1),
+                "fault": In(1),
+                "restart": In(1),
+                "block_length": In(range(MAX_BLOCK + 1)),
+                "taps": In(stream.Signature(tap_layout(shape))),
+                "tap_value": Out(signed(shape.tap_bits)),
+                "results": Out(stream.Signature(result_layout(shape))),
+                "outputs": Out(
+                    wiring.Signature({"valid": Out(1), "payload": Out(output_layout(shape))})
+                ),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        # One register for each half. Yosys would merge them if they started alike.
+        restart_bank = Signal()
+        restart_accumulator = Signal(init=1)
+        m.d.sync += [restart_bank.eq(self.restart), restart_accumulator.eq(self.restart)]
+        m.submodules.bank = bank = FirBank(self.folding)
+        accumulator = Accumulator(self.folding)
+        m.submodules.accumulator = ResetInserter(restart_accumulator)(accumulator)
+
+        wiring.connect(m, wiring.flipped(self.samples), bank.samples)
+        wiring.connect(m, wiring.flipped(self.taps), bank.taps)
+        wiring.connect(m, bank.claims, accumulator.claims)
+        wiring.connect(m, bank.outputs, accumulator.outputs)
+        wiring.connect(m, accumulator.results, wiring.flipped(self.results))
+        m.d.comb += [
+            bank.restart.eq(restart_bank),
+            bank.live.eq(self.live),
+            bank.events.eq(Cat(self.overrun, self.slip, self.fault)),
+            self.tap_value.eq(bank.tap_value),
+            accumulator.live.eq(self.live),
+            accumulator.block_length.eq(self.block_length),
+            self.outputs.valid.eq(bank.outputs.valid),
+            self.outputs.payload.eq(bank.outputs.payload),
+        ]
+        return m

@@ -1,0 +1,1 @@
+"""The serial link: UART, frames and registers."""

@@ -1,0 +1,1 @@
+"""All that takes results: the table, JSON, CSV and plots."""

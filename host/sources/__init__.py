@@ -1,0 +1,1 @@
+"""All that yields blocks: a capture, a recorded run, a board."""

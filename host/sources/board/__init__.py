@@ -1,0 +1,1 @@
+"""A board, real or virtual, behind its serial link."""

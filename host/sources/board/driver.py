@@ -1,0 +1,254 @@
+"""The host's side of an instrument: set it up, start it, and keep its blocks coming."""
+
+import random
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from math import ceil
+
+import numpy as np
+
+from tauscope.host.sources.board.build_check import design_for_board
+from tauscope.host.sources.board.connection import Connection
+from tauscope.host.sources.readings import Reading
+from tauscope.model.design import Design
+from tauscope.model.errors import ToolError
+from tauscope.model.instrument.converters import plan_adc
+from tauscope.model.instrument.protocol import (
+    ADDRESS,
+    BLOCK_HEADER,
+    REGISTERS,
+    SESSION_BITS,
+    TIMING_REGISTERS,
+    VERSION,
+    Kind,
+    Mode,
+    Space,
+    Trouble,
+    block_bytes,
+    block_word_bytes,
+    pack,
+    word_to_float,
+)
+from tauscope.model.instrument.sampling import timing_words
+from tauscope.model.words import SEQUENCE_BITS, Result, decode_result, tap_words
+
+# Seconds with no block before the board is asked whether it is still running.
+_CHECK_AFTER = 0.25
+# Seconds, beyond three periods, with no sample from the ADC.
+_ADC_PATIENCE = 5.0
+_START_TRIES = 5
+_DAMAGED_IN_A_ROW = 200
+_RESET_NOTE = (
+    "the board was reset or stopped before this block, and has been set up again; "
+    "its sequence numbers start anew"
+)
+
+
+def settling_periods(design: Design) -> int:
+    """The trigger starts with a run, so its first periods lack the echoes of earlier pulses."""
+    return ceil(design.front_end.span) + 2
+
+
+class Driver:
+    """Raises InputError if the board was built for another setup.
+
+    `design` is then the design in use, which differs from the one given if the board's clock
+    cannot make the setup's period exactly; `notes` holds what the user should know of that.
+    """
+
+    def __init__(self, connection: Connection, design: Design) -> None:
+        self._link = connection
+        version = int(connection.read(Space.REGISTERS, ADDRESS["version"], 1)[0])
+        if version != VERSION:
+            raise ToolError(
+                f"{connection.name} speaks protocol version {version}, and this tauscope speaks "
+                f"{VERSION}; run `tauscope build --program` again"
+            )
+        registers = self._registers()
+        self.design, self.notes = design_for_board(design, registers)
+        self.memory_samples = registers["memory_samples"]
+        self._fixed = {
+            name: value
+            for name, value in registers.items()
+            if name not in ("periods", "troubles") and not REGISTERS[ADDRESS[name]].writable
+        }
+        self._period, ticks = word_to_float(registers["period"]), registers["period_ticks"]
+        self.timing = timing_words(self.design.setup, ticks / self._period, ticks)
+        self.settle = settling_periods(self.design)
+        self._external_clock = plan_adc(design.setup).external_clock
+        self._session = 0
+        self._loaded: np.ndarray | None = None
+        connection.block_bytes = block_bytes(self.design.bank.shape)
+
+    def use(self, design: Design) -> None:
+        """Other taps of the same shape, from the next run on."""
+        if design.bank.shape != self.design.bank.shape:
+            raise ValueError("the board's bank has another shape")
+        self.design, self._session = design, 0
+
+    def measure(self, block: int) -> Iterator[Reading]:
+        """Blocks of `block` periods from the ADC, without end."""
+        for reading in self._readings(Mode.MEASURE, self._live_controls() | {"block": block}):
+            yield replace(reading, notes=(*reading.notes, *self.timing.warnings))
+
+    def replay(self, codes: np.ndarray, block: int) -> Iterator[Reading]:
+        """Blocks from ADC codes of (periods, channels), looped from the board's memory."""
+        if not 2 <= codes.size <= self.memory_samples:
+            raise ValueError(f"the memory holds 2 to {self.memory_samples} samples")
+        is_complex = self.design.bank.shape.complex_input
+        parts = np.array(codes, complex if is_complex else float, order="C").view(float)
+        controls = {"block": block, "last_sample": codes.size - 1}
+        return self._readings(Mode.REPLAY, controls, parts.ravel().astype(np.int64))
+
+    def snapshot(self, periods: int) -> tuple[np.ndarray, Trouble]:
+        """Consecutive ADC codes as (periods, channels), and what went wrong while they came."""
+        shape = self.design.bank.shape
+        samples = periods * shape.channels
+        if not 2 <= samples <= self.memory_samples:
+            raise ValueError(f"the memory holds 2 to {self.memory_samples} samples")
+        self._loaded = None
+        for _ in range(_START_TRIES):
+            self._start(Mode.SNAPSHOT, self._live_controls() | {"last_sample": samples - 1})
+            watch = _AdcWatch(self._link, self._period)
+            while (state := self._registers())["mode"] == Mode.SNAPSHOT:
+                watch.check(state["periods"])
+                self._link.listen()
+            words = self._link.read(Space.SAMPLES, 0, samples * (1 + shape.complex_input))
+            if self._registers()["session"] == self._session:
+                parts = words.astype(np.uint32).view(np.int32).astype(float)
+                codes = parts.view(complex) if shape.complex_input else parts
+                return codes.reshape(periods, shape.channels), Trouble(state["troubles"])
+        raise self._keeps_resetting()
+
+    def stop(self) -> None:
+        """Stops the trigger and the blocks."""
+        self._link.write(Space.REGISTERS, ADDRESS["mode"], [Mode.STOPPED])
+
+    def _live_controls(self) -> dict[str, int]:
+        timing = {name: getattr(self.timing, name) for name in TIMING_REGISTERS}
+        return timing | {"settle": self.settle}
+
+    def _readings(
+        self, mode: Mode, controls: Mapping[str, int], memory: np.ndarray | None = None
+    ) -> Iterator[Reading]:
+        notes: tuple[str, ...] = ()
+        barren_starts = 0
+        while barren_starts < 4 * _START_TRIES:
+            self._start(mode, controls, memory)
+            barren_starts += 1
+            expected = 0
+            for result in self._results(mode):
+                yield Reading(result, (result.sequence - expected) % (1 << SEQUENCE_BITS), notes)
+                expected, notes, barren_starts = result.sequence + 1, (), 0
+            notes = (_RESET_NOTE,)
+        raise self._keeps_resetting()
+
+    def _results(self, mode: Mode) -> Iterator[Result]:
+        """Ends when the board turns out to have stopped."""
+        link, shape = self._link, self.design.bank.shape
+        header = pack(BLOCK_HEADER, kind=Kind.BLOCK, session=self._session)
+        size = block_word_bytes(shape)
+        watch = _AdcWatch(link, self._period)
+        heard, damaged = link.clock(), link.damaged
+        while True:
+            if link.blocks:
+                frame = link.blocks.popleft()
+                if frame.startswith(header) and len(frame) == link.block_bytes:
+                    starts = range(len(header), len(frame), size)
+                    words = [int.from_bytes(frame[at : at + size], "little") for at in starts]
+                    yield decode_result(shape, words)
+                    watch = _AdcWatch(link, self._period)
+                    heard, damaged = link.clock(), link.damaged
+            elif link.damaged - damaged > _DAMAGED_IN_A_ROW:
+                raise ToolError(
+                    f"{link.name}: every block arrives damaged; check the USB cable, and that no "
+                    "other program reads the port"
+                )
+            elif link.clock() - heard > _CHECK_AFTER:
+                state = self._registers()
+                if (state["session"], state["mode"]) != (self._session, mode):
+                    return
+                # Replay keeps the ADC's time, so it too stands still with no external clock.
+                if mode != Mode.REPLAY or self._external_clock:
+                    watch.check(state["periods"])
+                heard = link.clock()
+            else:
+                link.listen()
+
+    def _start(
+        self, mode: Mode, controls: Mapping[str, int], memory: np.ndarray | None = None
+    ) -> None:
+        """The session is written first and checked last, so a reset anywhere between shows."""
+        link = self._link
+        wanted = {each.name: controls.get(each.name, 0) for each in REGISTERS if each.writable}
+        for _ in range(_START_TRIES):
+            wrong = self._load(memory)
+            wanted["session"] = self._session
+            # Writing the session again could hide a reset.
+            settings = [name for name in wanted if name != "session"]
+            link.write(Space.REGISTERS, ADDRESS[settings[0]], [wanted[name] for name in settings])
+            state = self._registers()
+            if changed := [name for name in self._fixed if state[name] != self._fixed[name]]:
+                raise ToolError(
+                    f"{link.name}: the board now holds another bitstream (`{changed[0]}` has "
+                    "changed); start again"
+                )
+            wrong += [f"register `{name}`" for name in wanted if state[name] != wanted[name]]
+            if not wrong:
+                if self._external_clock:
+                    time.sleep(min(2 * self._period, 1))  # the stop has to reach the ADC's clock
+                link.write(Space.REGISTERS, ADDRESS["mode"], [mode])
+                return
+            self._session = 0
+        raise ToolError(
+            f"{link.name}: {wrong[0]} did not read back as written; check the board's power, and "
+            "that `tauscope build` met timing"
+        )
+
+    def _load(self, memory: np.ndarray | None) -> list[str]:
+        """Loads what the board does not hold yet; returns what read back wrong."""
+        wrong = []
+        if not self._session or self._registers()["session"] != self._session:
+            self._session, self._loaded = (
+                random.randrange(1, 1 << SESSION_BITS),
+                None,
+            )
+            self._link.write(Space.REGISTERS, ADDRESS["session"], [self._session])
+            wrong += self._store(Space.TAPS, np.array(tap_words(self.design.bank)))
+        if memory is not None and (
+            self._loaded is None or not np.array_equal(memory, self._loaded)
+        ):
+            wrong += self._store(Space.SAMPLES, memory)
+            self._loaded = memory
+        return wrong
+
+    def _store(self, space: Space, words: np.ndarray) -> list[str]:
+        self._link.write(space, 0, words)
+        differing = np.flatnonzero(self._link.read(space, 0, len(words)) != words % (1 << 32))
+        return [f"word {address} of the {space.name.lower()}" for address in differing[:1]]
+
+    def _registers(self) -> dict[str, int]:
+        words = self._link.read(Space.REGISTERS, 0, len(REGISTERS))
+        return dict(zip(ADDRESS, words.tolist(), strict=True))
+
+    def _keeps_resetting(self) -> ToolError:
+        return ToolError(f"{self._link.name}: the board keeps resetting; check its power supply")
+
+
+class _AdcWatch:
+    """Fails once the board's count of periods has stood still for too long."""
+
+    def __init__(self, link: Connection, period: float) -> None:
+        self._link, self._patience = link, _ADC_PATIENCE + 3 * period
+        self._count, self._since = -1, 0.0
+
+    def check(self, count: int) -> None:
+        now = self._link.clock()
+        if count != self._count:
+            self._count, self._since = count, now
+        elif now - self._since > self._patience:
+            raise ToolError(
+                f"{self._link.name}: the board runs, but no samples reach it; "
+                "check the ADC module and its clock"
+            )

@@ -1,0 +1,133 @@
+"""A full-rate recording, as `emulate` and `calibrate` take it: continuous, or a set of traces."""
+
+import argparse
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tauscope.host.commands.arguments import channel_choices, open_selected
+from tauscope.host.files.signal import ALL, Signal, describe
+from tauscope.host.files.time_axis import likely, round_rate
+from tauscope.host.sources.levels import coding_of, measure
+from tauscope.model.errors import InputError
+from tauscope.model.front_end.emulate import Recording, interpolate
+from tauscope.model.setup import Setup
+
+MAX_TRACE_SAMPLES = 1 << 22
+
+
+@dataclass(frozen=True)
+class FullRate:
+    """`read(rows, columns)` gives signed floats. There is one column, or one for each trace."""
+
+    signal: Signal
+    rate: float
+    read: Callable[[slice, slice], np.ndarray]
+    are_traces: bool
+
+    @property
+    def end(self) -> float:
+        return self.signal.start + self.signal.samples / self.rate
+
+    @property
+    def rate_doubt(self) -> float:
+        """The relative error that rounded time stamps may leave. A round rate is exact."""
+        is_round = float(f"{self.rate:.3e}") == round_rate(self.rate, 1e-14)
+        return 0.0 if is_round else likely(self.signal.rate_error, self.signal.samples)
+
+    def position(self, time: float) -> float:
+        """Where a time on the file's own axis lies, in samples."""
+        position = (time - self.signal.start) * self.rate
+        return round(position) if abs(position - round(position)) < 1e-3 else position
+
+    def per_period(self, period: float) -> float:
+        """A whole number if rounded time stamps are all that keeps it from being one."""
+        exact = period * self.rate
+        doubt = self.rate_doubt + 1e-12
+        return round(exact) if abs(exact - round(exact)) <= doubt * exact else exact
+
+
+def add_traces_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--traces", action="store_true", help="each column of the file is one period's trace"
+    )
+
+
+def open_full_rate(path: str, setup: Setup, args: argparse.Namespace) -> FullRate:
+    signal = open_selected(path, args)
+    is_pair = signal.channels == 2 and not signal.is_complex and signal.format != "sigmf"
+    # With a mixer in the setup, two real channels may as well be two inputs.
+    if is_pair and not args.traces and setup.sampler.is_complex and not setup.sampler.center:
+        signal = signal.paired()
+    if signal.channels > 1 and not args.traces:
+        raise signal.error(
+            f"has {describe(signal)}; choose one with --channel {channel_choices(signal)}, or "
+            "give --iq for I and Q, --traces for a period in each column, or --transpose"
+        )
+    if signal.is_complex and not setup.sampler.is_complex:
+        raise signal.error('is complex and the setup has real samples; set `samples = "complex"`')
+    signal.refuse_gap()
+    if not signal.sample_rate:
+        raise signal.error("does not say its sample rate; give --sample-rate in Hz")
+    coding = coding_of(signal, measure(signal), setup.sampler.bits, args.coding)
+    return FullRate(
+        signal,
+        signal.sample_rate,
+        lambda rows, columns: coding.decode(signal.read(rows, columns)),
+        args.traces,
+    )
+
+
+def periods_of(source: FullRate, period: float, start: float | None) -> Recording:
+    """`start` is time 0 of a period on the file's axis; by default, the axis's own 0."""
+    signal, per_period = source.signal, source.per_period(period)
+    if start is not None and not signal.start - period < start < source.end:
+        raise InputError(
+            f"--start: {start:g} s lies outside {signal.path}, which runs from "
+            f"{signal.start:.6g} to {source.end:.6g} s"
+        )
+    origin = source.position(start or 0.0)
+    if source.are_traces:
+        return _joined_traces(source, per_period, origin)
+    if start is None or origin < 0:
+        origin = (origin + 1e-3) % per_period - 1e-3
+        # A recording of a single period is complete wherever it begins.
+        if signal.samples - origin + 0.01 < per_period <= signal.samples + 0.01:
+            origin -= per_period
+    recording = Recording(
+        lambda first, last: source.read(slice(first, last), ALL)[:, 0],
+        signal.samples,
+        per_period / period,
+        per_period,
+        origin,
+    )
+    if not recording.periods:
+        raise signal.error(
+            f"too short: it lasts {source.end - signal.start:.6g} s and a period is {period:g} s; "
+            "check `period` and the sample rate, or give --traces to pad a single trace with zeros"
+        )
+    return recording
+
+
+def _joined_traces(source: FullRate, per_period: float, origin: float) -> Recording:
+    """One period of each trace, laid end to end. A trace that ends early is padded with zeros."""
+    signal, length = source.signal, int(np.ceil(per_period - 1e-9))
+    if max(signal.samples, length) > MAX_TRACE_SAMPLES:
+        raise signal.error(
+            f"a trace and a period have {MAX_TRACE_SAMPLES} samples at most; "
+            "check `period` and the sample rate, or leave --traces out"
+        )
+    if not -per_period < origin < signal.samples:
+        raise signal.error(
+            f"its traces run from {signal.start:.6g} to {source.end:.6g} s; "
+            "say where the period begins with --start"
+        )
+
+    def read(first: int, last: int) -> np.ndarray:
+        traces = source.read(ALL, slice(first // length, -(-last // length))).T
+        periods = [interpolate(trace, origin, per_period / length, length) for trace in traces]
+        return np.concatenate(periods)[first % length :][: last - first]
+
+    rate = source.rate * length / per_period
+    return Recording(read, signal.channels * length, rate, length)

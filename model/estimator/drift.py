@@ -1,0 +1,88 @@
+"""A transmitter clock that is off: every delay then moves at the same steady rate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tauscope.host.sources.capture import Capture
+from tauscope.model.datapath import accumulate
+from tauscope.model.design import Design
+from tauscope.model.estimator.solver import Estimate, Estimator
+from tauscope.model.estimator.tracking import Track, Tracker
+
+_SIGNIFICANCE = 6
+_PROBE_PERIODS = (256, 24)  # the long one for a weak signal, the short one for a fast drift
+_EVEN_PROBES = 5
+
+
+@dataclass(frozen=True)
+class Drift:
+    """`rate` is seconds of delay a second, with its standard `deviation`."""
+
+    rate: float
+    deviation: float
+
+    def warning(self, period: float) -> str:
+        ppm = 1e6 * self.rate
+        return (
+            f"the delays drift by {ppm:+.4g} ppm (±{1e6 * self.deviation:.1g}): the transmitter's "
+            f"clock is {abs(ppm):.3g} ppm {'slow' if ppm > 0 else 'fast'}, its period being "
+            f"{period * (1 + self.rate):.10g} s, or all paths move together; share one clock, or "
+            "use a short --block with --relative"
+        )
+
+
+def common_drift(tracks: list[Track]) -> Drift | None:
+    """The slope that all tracks share, if there is one and it stands out from their scatter."""
+    most = max((track.line.points for track in tracks), default=0)
+    lines = [t.line for t in tracks if 2 * t.line.points > most and t.line.xx > 0]
+    freedom = sum(line.points - 1 for line in lines) - 1
+    if most < 3 or freedom < 2:
+        return None
+    xx, xy, yy = (sum(getattr(line, key) for line in lines) for key in ("xx", "xy", "yy"))
+    rate = xy / xx
+    # One path may move while the others stand still.
+    for line in lines:
+        if abs(line.xy / line.xx - rate) > 0.2 * abs(rate) + 4 / np.sqrt(line.xx):
+            return None
+    deviation = float(np.sqrt(max(1.0, (yy - rate * xy) / freedom) / xx))
+    return Drift(rate, deviation) if abs(rate) > _SIGNIFICANCE * deviation else None
+
+
+def new_tracker(design: Design) -> Tracker:
+    return Tracker(gate=min(1 / len(design.bands), 0.25))
+
+
+def follow(tracker: Tracker, time: float, estimate: Estimate, period: float) -> list[Track]:
+    """`time` is the middle of the block, in periods."""
+    rows = np.array([(p.delay / period, p.delay_std / period, p.power) for p in estimate.paths])
+    return tracker.update(time, *rows.reshape(-1, 3).T)
+
+
+def survey_drift(design: Design, estimator: Estimator, capture: Capture) -> Drift | None:
+    """Drift within a capture, from short probes at growing distances.
+
+    The slope so far predicts each next probe, so no whole turn of the period is missed.
+    """
+    outputs, history = capture.outputs(design), design.bank.shape.taps - 1
+    found = None
+    for length in sorted({min(n, outputs // _EVEN_PROBES) for n in _PROBE_PERIODS}, reverse=True):
+        if length < 8:
+            break
+        starts = [index * length for index in range(_EVEN_PROBES - 1)]
+        while starts[-1] < outputs - length:
+            starts.append(min(4 * starts[-1], outputs - length))
+        tracker, doubts = new_tracker(design), 0
+        for start in starts:
+            samples = capture.read(start, start + length + history)
+            block = next(accumulate(design.bank, [samples], [length], rounded=False))
+            estimate = estimator.estimate(block)
+            follow(tracker, start + length / 2, estimate, design.setup.period)
+            doubts += bool(estimate.warnings)
+        drift = common_drift(tracker.tracks)
+        found = drift or found
+        # Probes that the drift smears, or that earn warnings, give way to shorter ones.
+        smear = abs(drift.rate) * length * len(design.bands) if drift else np.inf
+        if smear < 0.2 or (drift is None and 2 * doubts < len(starts)):
+            break
+    return found

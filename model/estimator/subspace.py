@@ -1,0 +1,161 @@
+"""Splits a covariance into signal and noise, and says how exact the signal part is."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from tauscope.model.estimator.esprit import adjoint
+from tauscope.model.estimator.manifold import Manifold
+
+_TRACY_WIDOM_MARGIN = 3.5  # the real law's 99.9 % point is 3.27
+_CLEAR_GAP = 30  # an eigenvalue this far above the median is no ripple of coloured noise
+
+
+@dataclass(frozen=True)
+class NoiseModel:
+    """How the errors of a covariance average down.
+
+    The bank correlates noise in time. That multiplies the variance of a sum over periods by
+    `steady` for noise times a slow signal, and by `squared` for noise times noise.
+    `floor` is the share of the signal's energy that the model itself may miss.
+    """
+
+    steady: float = 1.0
+    squared: float = 1.0
+    floor: float = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Subspace:
+    """The signal eigenvectors in `manifold`'s coordinates, weighted so that each real number in
+    `signal` errs with the same `variance`.
+
+    `outputs` is the same before whitening. Column i times `amplitudes[i]` is a column of the
+    signal covariance's factor. `noise` is the power in a coordinate, known to `noise_freedom`
+    degrees of freedom.
+    """
+
+    manifold: Manifold
+    signal: np.ndarray
+    outputs: np.ndarray
+    amplitudes: np.ndarray
+    variance: float
+    noise: float
+    noise_freedom: float
+    is_coloured: bool
+
+    @property
+    def rank(self) -> int:
+        return self.signal.shape[1]
+
+    @property
+    def energy(self) -> float:
+        return float(np.vdot(self.signal, self.signal).real)
+
+
+def split(
+    manifold: Manifold, covariance: np.ndarray, periods: int, model: NoiseModel, least_rank: int = 0
+) -> Subspace:
+    """`covariance` is the mean of d[n] d[n]^H over `periods` outputs of the bank."""
+    snapshots = 1 + (periods - 1) / model.squared
+    whitened = manifold.whitening @ covariance @ adjoint(manifold.whitening)
+    values, vectors = _descending(whitened)
+    rank = int(signal_rank(values, snapshots, manifold.parts, model.floor))
+    coloured = _coloured_noise(whitened, values, vectors, rank, snapshots, manifold.parts, model)
+    if coloured:
+        factors, values, vectors, rank = coloured
+        manifold = manifold.rescaled(factors)
+    rank = max(rank, least_rank)
+
+    left = max(snapshots - rank, 0)
+    noise = max(float(values[rank:].mean()), 0) * snapshots / left if left else 0.0
+    strong = np.maximum(values[:rank], 1e-300)
+    excess = np.maximum(strong - noise, 1e-6 * strong)
+    # Weighted subspace fitting's weights, with the two kinds of product counted apart.
+    # Gains that raise the rank lie somewhere between steady and white.
+    linear = model.steady if rank <= 1 else model.steady**0.75 * model.squared**0.25
+    weights = excess / np.sqrt(linear * excess + model.squared * noise)
+    leading = vectors[:, :rank]
+    return Subspace(
+        manifold=manifold,
+        signal=leading * weights,
+        outputs=covariance @ (adjoint(manifold.whitening) @ leading) * (weights / strong),
+        amplitudes=np.sqrt(excess) / weights,
+        variance=noise / (manifold.parts * periods),
+        noise=noise,
+        noise_freedom=manifold.parts * (manifold.size - rank) * left,
+        is_coloured=bool(coloured),
+    )
+
+
+def signal_rank(values: np.ndarray, snapshots: float, parts: int, floor: float) -> np.ndarray:
+    """How many of the descending eigenvalues (..., size) stand above the noise and the floor."""
+    size = values.shape[-1]
+    values = np.maximum(values, 0)
+    sums = np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
+    rest = sums[..., 1:] / np.arange(size - 1, 0, -1)
+    tested = values[..., :-1]
+    passes = tested > _thresholds(size, snapshots, parts) * rest + floor * sums[..., :1]
+    return np.max(passes * np.arange(1, size), axis=-1, initial=0)
+
+
+@lru_cache(maxsize=64)
+def _thresholds(size: int, snapshots: float, parts: int) -> np.ndarray:
+    """What noise alone can make of an eigenvalue over the mean of those below it."""
+    if snapshots < 1.01:
+        # One snapshot is all signal, for all that it can tell.
+        return np.array([0.0] + [1e30] * (size - 2))
+    removed = np.arange(size - 1)
+    rows, columns = size - removed, np.maximum(snapshots - removed, 1.01)
+    roots = np.sqrt(rows) + np.sqrt(columns)
+    edge = roots**2 + _TRACY_WIDOM_MARGIN * roots * (rows**-0.5 + columns**-0.5) ** (1 / 3)
+    freedom = parts * (rows - 1) * (columns - 1)
+    underestimate = np.maximum(special.chdtri(freedom, 0.99) / freedom, 1e-12)
+    return np.where(snapshots - removed > 1.01, edge / (columns - 1) / underestimate, 1e30)
+
+
+def _coloured_noise(
+    whitened: np.ndarray,
+    values: np.ndarray,
+    vectors: np.ndarray,
+    rank: int,
+    snapshots: float,
+    parts: int,
+    model: NoiseModel,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, int] | None:
+    """Noise that came through the analog filter differs from band to band, and then looks like
+    many weak paths. Returns the factors that level it, with the new eigenvalues, eigenvectors
+    and rank, if one noise power a band explains the data with a lower rank."""
+    size = len(values)
+    assumed = int(np.count_nonzero(values[:rank] > _CLEAR_GAP * values[size // 2]))
+    if assumed == rank or snapshots < size:
+        return None
+    factors, found = np.ones(size), rank
+    for _ in range(8):
+        if (size - assumed) ** 2 <= 2 * (size + assumed):
+            return None  # too few equations for the unknowns
+        rest = vectors[:, assumed:]
+        projector = np.abs(rest @ adjoint(rest)) ** 2
+        powers = np.abs(rest) ** 2 @ values[assumed:]
+        if not powers.mean() > 0:
+            return None
+        profile = np.linalg.solve(projector + 1e-9 * np.eye(size), powers / powers.mean())
+        change = np.clip(profile / profile.mean(), 0.03, 30)
+        factors = factors / np.sqrt(change)
+        values, vectors = _descending(whitened * np.outer(factors, factors))
+        found = int(signal_rank(values, snapshots, parts, model.floor))
+        if np.abs(np.log(change)).max() < 0.05:
+            if found == assumed or found >= rank:
+                break
+            assumed = found
+    if found >= rank or (size - found) ** 2 <= 2 * (size + found):
+        return None
+    scale = np.sqrt(np.mean(factors**-2))
+    return factors * scale, values * scale**2, vectors, found
+
+
+def _descending(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    values, vectors = np.linalg.eigh(matrix)
+    return values[::-1], vectors[:, ::-1]

@@ -1,0 +1,228 @@
+"""An ADC's timing in ticks of a board's clock, and the values for the timing registers."""
+
+import math
+from dataclasses import dataclass, replace
+
+from tauscope.model.bank import BankShape
+from tauscope.model.errors import InputError
+from tauscope.model.instrument.converters import Adc, plan_adc
+from tauscope.model.setup import Setup
+
+MIN_PERIOD_TICKS = 4
+MAX_PERIOD_TICKS = (1 << 32) - 1
+# Periods this close count as equal: a board's crystal is tens of times worse.
+SAME_PERIOD = 1e-6
+
+_DEFAULT_TRIGGER_WIDTH = 100e-9
+_EYE_MARGIN = 3e-9  # how far a parallel bus's edges stray from `data_delay`
+_SLOWEST_HALF_BIT = 100e-9
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """An ADC on a board whose core runs at `clock` Hz.
+
+    The period timer counts ticks, `divider` to a conversion. A tick is a cycle of the core's
+    clock or, for an ADC clocked from outside at `external_rate`, one conversion.
+    `multiplexed` puts two parallel inputs on one bus. With `io_cells` the register at each pin
+    is left to the board's I/O cells. A `stand_in` is the ideal parallel ADC, of any number of
+    inputs, that a virtual board has where a real one could only replay.
+    """
+
+    adc: Adc
+    clock: float
+    divider: int
+    external_rate: float | None = None
+    multiplexed: bool = False
+    io_cells: bool = False
+    stand_in: bool = False
+
+    @property
+    def timer_rate(self) -> float:
+        return self.external_rate or self.clock
+
+    @property
+    def period_ticks(self) -> int:
+        return self.divider * self.adc.conversions
+
+    @property
+    def period(self) -> float:
+        """The period that the board really keeps."""
+        return self.period_ticks / self.timer_rate
+
+    @property
+    def period_cycles(self) -> int:
+        """Whole cycles that the core has for a period."""
+        if self.external_rate:
+            return int(self.clock * self.period * 0.999)  # two crystals never quite agree
+        return self.period_ticks
+
+    @property
+    def port(self) -> str:
+        return "parallel" if self.adc.is_parallel or self.stand_in else self.adc.module
+
+    def ticks(self, seconds: float) -> int:
+        """The fewest ticks that last this long."""
+        return math.ceil(seconds * self.timer_rate - 1e-6)
+
+    @property
+    def read_ticks(self) -> list[int]:
+        """Ticks from a parallel ADC's rising clock edge to the reading of each word on its bus."""
+        if self.stand_in:
+            return [1]
+        return [round((opens + closes) / 2) for opens, closes in self._eyes]
+
+    @property
+    def _eyes(self) -> list[tuple[float, float]]:
+        delay = self.adc.table.data_delay * self.timer_rate
+        edges = [0, self.divider // 2, self.divider] if self.multiplexed else [0, self.divider]
+        return [(edges[word] + delay, edges[word + 1] + delay) for word in range(len(edges) - 1)]
+
+    @property
+    def serial_lines(self) -> int:
+        """The AD7606 sends inputs 5 to 8 on its second line; a Pmod AD1 has a line for each."""
+        return -(-self.adc.inputs // 4) if self.port == "ad7606" else self.adc.inputs
+
+    @property
+    def serial_bits(self) -> int:
+        return 16 * min(self.adc.inputs, 4) if self.port == "ad7606" else 16
+
+    @property
+    def half_bit_ticks(self) -> int:
+        """Half a cycle of the serial clock, as slow as is useful; 0 if the frame cannot fit."""
+        if self.port == "ad7606":
+            # 14.5 MHz at most. The read ends before the next conversion's results replace these.
+            fastest = self.ticks(34.5e-9)
+            slowest = (self.divider - self.ticks(100e-9) - 6) // (2 * self.serial_bits)
+        else:
+            # 20 MHz at most. After bit 13, 250 ns to acquire; after the last, 86 ns of quiet.
+            fastest = self.ticks(25e-9)
+            slowest = min(
+                (self.divider - self.ticks(250e-9)) // 26,
+                (self.divider - self.ticks(86e-9)) // 31,
+                (self.divider - self.ticks(10e-9)) // 32,
+            )
+        return min(slowest, self.ticks(_SLOWEST_HALF_BIT)) if slowest >= fastest else 0
+
+    @property
+    def is_workable(self) -> bool:
+        """Whether the port can keep to the ADC's data sheet with ticks of this length."""
+        adc = self.adc
+        if not MIN_PERIOD_TICKS <= self.period_ticks <= MAX_PERIOD_TICKS:
+            return False
+        if self.external_rate:
+            return self.clock >= 1.05 * self.external_rate
+        if self.port == "replay":
+            return True
+        if self.divider < max(2, adc.channels // adc.conversions):
+            return False
+        if self.port != "parallel":
+            return self.half_bit_ticks > 0
+        margin = _EYE_MARGIN * self.timer_rate
+        return self.stand_in or all(
+            opens + margin <= read <= closes - margin
+            for read, (opens, closes) in zip(self.read_ticks, self._eyes, strict=True)
+        )
+
+
+def nearest_sampling(adc: Adc, period: float, clock: float) -> Sampling:
+    """The timing that comes closest to the period with this clock; it may not be workable."""
+    if adc.external_clock:
+        return Sampling(adc, clock, 1, external_rate=adc.conversions / period)
+    if adc.module == "replay":
+        # Stored samples have no instants to keep: they only need to come fast enough.
+        return Sampling(replace(adc, conversions=1), clock, max(1, int(clock * period + 1e-6)))
+    return Sampling(adc, clock, max(1, round(clock * period / adc.conversions)))
+
+
+def simulated_sampling(setup: Setup, min_cycles: int, min_clock: float = 0.0) -> Sampling:
+    """The setup's exact period from the slowest clock that gives a period `min_cycles`."""
+    adc = plan_adc(setup)
+    rate = adc.conversions / setup.period
+    least = max(math.ceil(min_cycles / adc.conversions), math.ceil(min_clock / rate), 1)
+    for ratio in range(least, least + 2 * adc.channels + 1000):
+        if adc.external_clock:
+            # The pin model makes the ADC's clock from the core's.
+            sampling = Sampling(adc, rate * max(4, ratio), 1, external_rate=rate)
+        else:
+            sampling = Sampling(adc, rate * ratio, ratio, stand_in=adc.module == "replay")
+        if sampling.is_workable and sampling.period_cycles >= min_cycles:
+            return sampling
+    raise InputError(f"period: no clock can time the {adc.module} module at this rate; change it")
+
+
+@dataclass(frozen=True)
+class TimingWords:
+    """The run-time settings of the acquisition: times in ticks, the gate in samples."""
+
+    external: int
+    offset: int
+    trigger_ticks: int
+    gate_start: int
+    gate_end: int
+    warnings: tuple[str, ...] = ()
+
+
+def timing_words(setup: Setup, timer_rate: float, period_ticks: int) -> TimingWords:
+    timing, channels, warnings = setup.timing, setup.sampler.channels, []
+    offset = round(timing.offset * timer_rate)
+    if abs(offset / timer_rate - timing.offset) > 1e-5 * setup.period:
+        warnings.append(
+            f"timing.offset: the board's timer steps by {1 / timer_rate:.4g} s, so delays count "
+            f"from {offset / timer_rate:.7g} s after the trigger, not {timing.offset:.7g}; "
+            "write that value in the setup"
+        )
+    if timing.sync == "external":
+        warnings.append(
+            f"an external sync is timed to within {2 / timer_rate:.2g} s; all delays share that "
+            "error, which their error bars leave out, and their differences do not have it"
+        )
+    width = timing.trigger_width or min(_DEFAULT_TRIGGER_WIDTH, setup.period / 2)
+    gated = timing.gated_channels(setup.period, channels)
+    return TimingWords(
+        external=int(timing.sync == "external"),
+        offset=offset % period_ticks,
+        trigger_ticks=min(max(1, round(width * timer_rate)), period_ticks - 1),
+        gate_start=gated[0] if gated else 0,
+        gate_end=(gated[-1] + 1) % channels if gated else 0,
+        warnings=(*warnings,),
+    )
+
+
+def retimed(setup: Setup, shape: BankShape, first_band: int, period: float) -> Setup:
+    """The setup as a board of this true period runs it, held to the bank that was built.
+
+    It is `setup` itself when the periods agree, or when the samples come from memory.
+    """
+    if abs(period / setup.period - 1) <= SAME_PERIOD or plan_adc(setup).module == "replay":
+        return setup
+    if reason := why_exact(setup):
+        raise InputError(
+            f"period: the board keeps {period:.10g} s, not {setup.period:.10g} s, and {reason}; "
+            "build it again from this setup"
+        )
+    bank = setup.bank.model_copy(
+        update={
+            "structure": "diagonal" if shape.diagonal else "full",
+            "bands": shape.outputs,
+            "first_band": first_band,
+            "taps": shape.taps,
+        }
+    )
+    sampler = setup.sampler
+    if sampler.kind == "delayed" and sampler.offsets is None:
+        # Delay lines keep their length.
+        offsets = [line * setup.period / sampler.channels for line in range(sampler.channels)]
+        sampler = sampler.model_copy(update={"offsets": offsets})
+    return setup.model_copy(update={"period": period, "bank": bank, "sampler": sampler})
+
+
+def why_exact(setup: Setup) -> str | None:
+    """The reason, if something outside the board depends on the setup's very period."""
+    if setup.timing.sync == "external":
+        return "an external sync would slip"
+    if setup.sampler.kind == "bandpass":
+        return "the bandpass filters would be off their bands"
+    if setup.sampler.is_complex and setup.sampler.center:
+        return "the mixer would no longer make whole cycles in a period"
+    return None

@@ -1,0 +1,1 @@
+"""Multipath delays from samples taken far below the pulse's Nyquist rate."""

@@ -1,0 +1,140 @@
+import re
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tauscope.host.load import load_design
+from tauscope.host.sources.capture import synthetic_capture
+from tauscope.model.datapath import accumulate
+from tauscope.model.words import Result, encode_result, tap_words
+from tauscope.sim.runner import compile_verilog, installed_simulators
+
+SETUPS = {
+    "real": """
+        period = 0.5e-6
+        pulse.shape = "dirac"
+        sampler = {channels = 7}
+        filter = {kind = "butterworth", order = 4, cutoff = 4e6}
+        bank = {bands = 5, taps = 2}
+    """,
+    "complex": """
+        period = 0.25e-6
+        pulse.shape = "dirac"
+        sampler = {kind = "bandpass", channels = 4, bits = 17}
+        bank.taps = 3
+    """,
+}
+BLOCK, BLOCKS = 40, 2
+
+PROGRAM = r"""
+#include <stdio.h>
+#include "tauscope_taps.h"
+
+static uint32_t core[TAUSCOPE_REG_TAPS / 4 + TAUSCOPE_TAP_WORDS];
+
+int main(void)
+{
+    struct tauscope_result result;
+    int64_t real, imag;
+    int i;
+    if (tauscope_start(core, tauscope_taps, 9, 0) != -1) return 1;
+    core[TAUSCOPE_REG_VERSION / 4] = TAUSCOPE_VERSION;
+    core[TAUSCOPE_REG_SHAPE / 4] = TAUSCOPE_SHAPE;
+    if (tauscope_start(core, tauscope_taps, 9, TAUSCOPE_LIVE)) return 2;
+    if (sizeof result != 8 * TAUSCOPE_RESULT_WORDS) return 3;
+    if (fread(&result, sizeof result, 1, stdin) != 1) return 4;
+    printf("%lld %u %u\n", (long long)result.periods, core[2], core[3]);
+    for (i = 0; i < TAUSCOPE_TAP_WORDS; i++) printf("%d ", (int32_t)core[64 + i]);
+    puts("");
+    for (i = 0; i < TAUSCOPE_OUTPUTS * TAUSCOPE_OUTPUTS; i++) {
+        tauscope_entry(&result, i / TAUSCOPE_OUTPUTS, i % TAUSCOPE_OUTPUTS, &real, &imag);
+        printf("%lld %lld ", (long long)real, (long long)imag);
+    }
+    return 0;
+}
+"""
+
+
+@pytest.fixture(params=SETUPS)
+def exported(request, tauscope, tmp_path):
+    """The folder, the bank, full-scale codes, and the model's blocks for them."""
+    setup = tmp_path / "setup.toml"
+    setup.write_text(SETUPS[request.param])
+    outcome = tauscope("export", setup, "-o", tmp_path / "new" / "ip")
+    assert outcome.status == 0, outcome.err
+    bank = load_design(setup).bank
+    shape, rail = bank.shape, 1 << (bank.shape.sample_bits - 1)
+    size = (BLOCK * BLOCKS + shape.taps - 1, shape.channels, 2)
+    parts = np.random.default_rng(0).integers(-rail, rail, size)
+    parts[5] = -rail
+    codes = parts @ [1, 1j] if shape.complex_input else parts[..., 0]
+    return tmp_path / "new" / "ip", bank, codes, list(accumulate(bank, [codes], [BLOCK] * BLOCKS))
+
+
+def test_the_verilog_equals_the_model_over_axi(exported):
+    folder, bank, codes, blocks = exported
+    defines = re.findall(
+        r"#define TAUSCOPE_(\w+) (\w+?)u?\n", (folder / "tauscope_core.h").read_text()
+    )
+    constants = {name: int(value, 0) for name, value in defines}
+    width = constants["PART_BITS"]
+    case = {
+        "constants": constants,
+        "taps": [int(line, 16) for line in (folder / "tauscope_taps.hex").read_text().split()],
+        "block": BLOCK,
+        "beats": [int(c.real) % 2**width | int(c.imag) % 2**width << width for c in codes.flat],
+        "results": [encode_result(bank.shape, Result(b, n)) for n, b in enumerate(blocks)],
+    }
+    assert "\\" not in (folder / "tauscope_core.v").read_text()
+    # Compiled alone, it can hold no vendor's cell. Icarus also shows what reset leaves undefined.
+    simulator = installed_simulators()[0 if bank.shape.complex_input else -1]
+    model = compile_verilog([folder / "tauscope_core.v"], "tauscope_core", simulator)
+    log = model.run("axi_bench", case, paths=[Path(__file__).parents[2] / "hdl"])
+    assert "TESTS=4 PASS=4" in log
+
+
+def test_the_c_header_loads_taps_and_unpacks_results(exported):
+    folder, bank, _, (block, _) = exported
+    (folder / "main.c").write_text(PROGRAM)
+    strict = ["-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror"]
+    subprocess.run(["cc", *strict, "main.c", "-o", "main"], cwd=folder, check=True)
+    packet = np.array(encode_result(bank.shape, Result(block, 0)), np.int64).tobytes()
+    printed = subprocess.run(folder / "main", input=packet, capture_output=True, check=True).stdout
+    header, taps, entries = ([int(word) for word in line.split()] for line in printed.splitlines())
+    assert header == [BLOCK, 3, 9]
+    assert taps == tap_words(bank)
+    assert entries[::2] == list(block.real.flat)
+    assert entries[1::2] == list((0 * block.real if block.imag is None else block.imag).flat)
+
+
+def test_the_manual_turns_packets_into_delays(tmp_path, monkeypatch):
+    root = Path(__file__).parents[3]
+    design = load_design(root / "examples" / "demo.toml")
+    codes = np.concatenate(list(synthetic_capture(design.front_end).codes()))
+    (block,) = accumulate(design.bank, [codes], [1000])
+    packets = tmp_path / "packets.bin"
+    np.array(encode_result(design.bank.shape, Result(block, 0)), "<i8").tofile(packets)
+    script = re.search(r"```python\n(.*?)```", (root / "docs" / "export.md").read_text(), re.S)[1]
+    printed = []
+    monkeypatch.chdir(root)
+    exec(script.replace('"packets.bin"', repr(str(packets))), {"print": printed.append})
+    delays = [path.delay for path in printed[0]]
+    assert delays == pytest.approx(design.setup.channel.delays, abs=3e-4 * design.setup.period)
+
+
+@pytest.mark.parametrize("clock", ["1e6", "-5", "nan", "inf"])
+def test_a_clock_that_cannot_keep_up_is_refused(tauscope, tmp_path, clock):
+    (tmp_path / "setup.toml").write_text(SETUPS["real"])
+    outcome = tauscope("export", tmp_path / "setup.toml", "-o", tmp_path / "ip", f"--clock={clock}")
+    assert outcome.status == 2 and re.search(r"--clock: .* give \d+ Hz or more", outcome.err)
+    assert not (tmp_path / "ip").exists()
+
+
+def test_a_file_in_place_of_the_folder_is_kept(tauscope, tmp_path):
+    setup = tmp_path / "setup.toml"
+    setup.write_text(SETUPS["real"])
+    outcome = tauscope("export", setup, "-o", setup)
+    assert outcome.status == 2 and "name another with -o" in outcome.err
+    assert setup.read_text() == SETUPS["real"]
