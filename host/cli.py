@@ -6,6 +6,8 @@ import os
 import sys
 from collections.abc import Sequence
 
+from tauscope import __version__
+
 COMMANDS = {
     "design": "rates, bands, taps, predicted errors, and the boards that fit",
     "synth": "a capture of the setup's synthetic channel, truth included",
@@ -64,10 +66,7 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
         description="Multipath delays from samples taken far below the pulse's Nyquist rate.",
         allow_abbrev=False,
     )
-    if chosen == "--version":
-        from importlib.metadata import version
-
-        parser.add_argument("--version", action="version", version=version("tauscope"))
+    parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from tauscope.boards import BOARDS
 from tauscope.boards.plan import each_plan
+from tauscope.host.console import warn
 from tauscope.host.files.atomic import make_folder
 from tauscope.host.load import load_design
-from tauscope.host.report import warn
 from tauscope.model.errors import ToolError
 
 if TYPE_CHECKING:

@@ -12,14 +12,19 @@ from typing import Any
 import numpy as np
 
 from tauscope.host.commands.arguments import finite, input_files
+from tauscope.host.commands.file_arguments import (
+    add_capture_arguments,
+    add_traces_argument,
+    selection_of,
+)
 from tauscope.host.files import atomic_write, check_output
 from tauscope.host.files.formats import locate
 from tauscope.host.files.pulse import FILTER_MARK, MAX_ROWS
 from tauscope.host.files.setup_writer import setup_text
 from tauscope.host.files.signal import ALL, CHUNK_VALUES, spans
 from tauscope.host.load import load_front_end, load_setup
-from tauscope.host.sources.capture import Capture, add_capture_arguments, open_capture
-from tauscope.host.sources.full_rate import FullRate, add_traces_argument, open_full_rate
+from tauscope.host.sources.capture import Capture, RateAboveSetup, open_capture
+from tauscope.host.sources.full_rate import FullRate, open_full_rate
 from tauscope.host.units import quantity
 from tauscope.model.errors import InputError
 from tauscope.model.front_end.calibrate import average_echo, pulse_from_path
@@ -147,7 +152,7 @@ def _calibrated_keys(setup: Setup, pulse_path: Path, has_filter: bool) -> dict[s
 
 
 def _from_echo(setup: Setup, args: argparse.Namespace) -> _Pulse:
-    source = open_full_rate(args.reference, setup, args)
+    source = open_full_rate(args.reference, setup, selection_of(args))
     signal = source.signal
     low, high = (source.position(time) for time in args.window)
     if not -1 < low < high <= signal.samples:
@@ -204,10 +209,8 @@ def _baseline(values: np.ndarray) -> np.ndarray:
 
 def _from_path(setup: Setup, args: argparse.Namespace) -> _Pulse:
     try:
-        capture = open_capture(args.reference, setup, args)
-    except InputError as error:
-        if "tauscope emulate" not in str(error):
-            raise
+        capture = open_capture(args.reference, setup, selection_of(args))
+    except RateAboveSetup:
         raise InputError(
             f"{args.reference}: its sample rate is above the setup's; for a full-rate recording, "
             "say where the echo is with --window FROM TO"

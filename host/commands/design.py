@@ -9,9 +9,9 @@ from typing import Any
 from tauscope.boards import fitting_boards
 from tauscope.hdl.core.folding import Folding
 from tauscope.host.commands.arguments import input_files
+from tauscope.host.console import warn
 from tauscope.host.files import check_output
 from tauscope.host.load import load_design
-from tauscope.host.report import warn
 from tauscope.host.units import quantity
 from tauscope.model.design import Design
 from tauscope.model.design.bands import band_offset
@@ -31,11 +31,11 @@ def run(args: argparse.Namespace) -> None:
     design = load_design(args.setup)
     facts = _facts(design)
     if args.plot:
-        from tauscope.host.outputs import plots
+        from tauscope.host.outputs import figures
         from tauscope.host.outputs.design_plot import design_figure
 
         check_output(args.plot, input_files(design.setup, args))
-        plots.save(design_figure(design), args.plot)
+        figures.save(design_figure(design), args.plot)
     if args.json:
         print(json.dumps(facts))
         return

@@ -10,18 +10,22 @@ from typing import Any
 import numpy as np
 
 from tauscope.host.commands.arguments import (
-    add_file_arguments,
     add_output_arguments,
     count,
     finite,
     input_files,
+)
+from tauscope.host.commands.file_arguments import (
+    add_file_arguments,
+    add_traces_argument,
+    selection_of,
 )
 from tauscope.host.files.formats import format_of, locate
 from tauscope.host.files.touchstone import read_sweep
 from tauscope.host.files.writers import Output
 from tauscope.host.load import load_front_end, load_setup
 from tauscope.host.sources.capture import capture_contents, written
-from tauscope.host.sources.full_rate import add_traces_argument, open_full_rate, periods_of
+from tauscope.host.sources.full_rate import open_full_rate, periods_of
 from tauscope.host.units import quantity
 from tauscope.model.errors import InputError
 from tauscope.model.front_end import FrontEnd, emulate
@@ -107,7 +111,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _from_recording(front_end: FrontEnd, args: argparse.Namespace) -> _Emulated:
     setup = front_end.setup
-    source = open_full_rate(args.recording, setup, args)
+    source = open_full_rate(args.recording, setup, selection_of(args))
     signal = source.signal
     warnings = [*signal.warnings, *_band_warnings(front_end, signal.path, 0.0, source.rate / 2)]
     recording = periods_of(source, setup.period, args.start)

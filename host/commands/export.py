@@ -6,11 +6,11 @@ import re
 from pathlib import Path
 
 from tauscope.hdl.core.folding import Budget, Folding, choose_folding, fastest_folding
+from tauscope.host.console import warn
 from tauscope.host.files import atomic_write
 from tauscope.host.files.atomic import make_folder
 from tauscope.host.files.c_header import core_header, taps_header
 from tauscope.host.load import load_design
-from tauscope.host.report import warn
 from tauscope.model.design import Design
 from tauscope.model.errors import InputError
 from tauscope.model.words import tap_words

@@ -5,8 +5,9 @@ import json
 from pathlib import Path
 from typing import Any
 
-from tauscope.host.commands.arguments import add_file_arguments, open_selected
+from tauscope.host.commands.file_arguments import add_file_arguments, selection_of
 from tauscope.host.files.formats import format_of, locate
+from tauscope.host.files.selection import open_selected
 from tauscope.host.files.touchstone import read_sweep
 from tauscope.host.files.variables import AmbiguousVariable
 from tauscope.host.sources.levels import measure
@@ -55,7 +56,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _signal(path: Path, args: argparse.Namespace) -> Facts:
     try:
-        signal = open_selected(path, args)
+        signal = open_selected(path, selection_of(args))
     except AmbiguousVariable as error:
         warning = "the file holds several arrays; name one with --variable"
         return {"format": error.format, "variables": error.shapes, "warnings": [warning]}

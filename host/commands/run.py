@@ -3,45 +3,37 @@
 import argparse
 import json
 import signal
-import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import replace
-from functools import partial
 from itertools import islice
 from pathlib import Path
 
-import numpy as np
-
 from tauscope.host.commands.arguments import count, input_files
+from tauscope.host.commands.file_arguments import add_capture_arguments, selection_of
+from tauscope.host.commands.report import add_report_arguments, chosen_outputs, report
+from tauscope.host.console import warn
 from tauscope.host.files import check_output
 from tauscope.host.files.writers import Output
 from tauscope.host.load import load_design
-from tauscope.host.report import Reporter, add_report_arguments, warn
-from tauscope.host.sources.board.connection import open_connection
 from tauscope.host.sources.board.driver import Driver
-from tauscope.host.sources.board.playback import Cue, Player, play
+from tauscope.host.sources.board.live import board_readings, default_block, open_board
+from tauscope.host.sources.board.playback import Cue
 from tauscope.host.sources.board.self_test import self_test
 from tauscope.host.sources.board.snapshot import save_snapshot
-from tauscope.host.sources.capture import Capture, add_capture_arguments, open_capture
+from tauscope.host.sources.capture import Capture, open_capture
 from tauscope.host.sources.readings import Reading
 from tauscope.host.sources.recording import Recorder
+from tauscope.host.sources.source import Source, SourceBlock
 from tauscope.model.design import Design
 from tauscope.model.errors import InputError, ToolError
 from tauscope.model.instrument.converters import plan_adc
-from tauscope.model.instrument.protocol import BAUD, block_bytes
+from tauscope.model.setup import Setup
 from tauscope.model.words import MAX_BLOCK
 
-_BLOCK_SECONDS = 0.2
-_LEAST_BLOCK = 16
 _TEST_BLOCKS = 4
 _TEST_BLOCK = 1000
-_VIRTUAL_SAMPLES = 1 << 24
-_STORED_NOTE = (
-    "this bitstream has no ADC, so these are the delays of the setup's synthetic channel, "
-    "played from the board's memory"
-)
 # What each of the other jobs has no use for.
 _UNUSED = {
     "self_test": ("capture", "record", "plot", "csv", "relative"),
@@ -68,19 +60,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     design = load_design(args.setup)
     _check(args, design)
-    capture = open_capture(args.capture, design.setup, args) if args.capture else None
+    capture = open_capture(args.capture, design.setup, selection_of(args)) if args.capture else None
     if capture:
         capture.outputs(design)
     # Everything that can be refused is refused before the board is touched or compiled.
-    Reporter(design, args)
+    outputs = chosen_outputs(design.setup, args)
     snapshot = args.snapshot and Output(args.snapshot, input_files(design.setup, args))
-    with _stoppable(args), _instrument(args, design) as (driver, cue):
+    with _stoppable(args), open_board(args.port, design) as (driver, cue):
         if args.self_test:
             _self_test(driver, args)
         elif snapshot:
-            save_snapshot(driver, snapshot, cue, capture, args)
+            _snapshot(driver, snapshot, cue, capture, args)
         else:
-            _watch(driver, cue, capture, design, args)
+            readings, truth = board_readings(driver, cue, capture, design, args.block)
+            with _blocks(readings, driver.design, design.setup, args) as blocks:
+                report(Source(driver.design, blocks, truth), outputs, args)
 
 
 def _check(args: argparse.Namespace, design: Design) -> None:
@@ -124,77 +118,35 @@ def _stoppable(args: argparse.Namespace) -> Iterator[None]:
 
 
 @contextmanager
-def _instrument(args: argparse.Namespace, design: Design) -> Iterator[tuple[Driver, Cue | None]]:
-    with ExitStack() as stack:
-        terminal = None
-        if args.virtual:
-            from tauscope.sim.terminal import open_terminal
-            from tauscope.sim.virtual_board import VirtualBoard, virtual_instrument
+def _blocks(
+    readings: Iterator[Reading], design: Design, setup: Setup, args: argparse.Namespace
+) -> Iterator[Iterator[SourceBlock]]:
+    """As many as were asked for, each recorded before it is estimated."""
+    with Recorder(args.record, design, setup) if args.record else nullcontext() as recorder:
 
-            if sys.stderr.isatty():
-                print("starting the virtual board; its first use compiles it", file=sys.stderr)
-            board = VirtualBoard(virtual_instrument(design.setup, design.bank.shape))
-            stack.callback(board.close)
-            terminal = stack.enter_context(open_terminal(board))
-        connection = stack.enter_context(open_connection(terminal.name if terminal else args.port))
-        driver = Driver(connection, design)
-        cue = None
-        if terminal:
-            cue = partial(terminal.cue, settle=driver.settle, offset=driver.timing.offset)
-        try:
-            yield driver, cue
-        finally:
-            if not (terminal or connection.is_lost):
-                with suppress(ToolError):
-                    driver.stop()
-
-
-def _watch(
-    driver: Driver,
-    cue: Cue | None,
-    capture: Capture | None,
-    design: Design,
-    args: argparse.Namespace,
-) -> None:
-    setup, notes = design.setup, driver.notes
-    truth = capture.truth if capture else None
-    if setup.channel and not capture:
-        truth = np.array(setup.channel.delays)
-    adc = plan_adc(setup)
-    if cue:
-
-        def through_pins(codes: np.ndarray, block: int) -> Iterator[Reading]:
-            cue(codes)
-            return driver.measure(block)
-
-        readings = play(Player(through_pins, _VIRTUAL_SAMPLES), design, capture, args.block)
-    elif capture or adc.module == "replay":
-        # Stored samples were taken at the setup's period, whatever the board's clock makes.
-        driver.use(design)
-        notes = [] if capture else [_STORED_NOTE]
-        readings = play(Player(driver.replay, driver.memory_samples), design, capture, args.block)
-    else:
-        truth, notes = None, [*notes, *adc.warnings]
-        readings = driver.measure(args.block or _default_block(design))
-
-    with ExitStack() as stack:
-        reporter = stack.enter_context(Reporter(driver.design, args, truth))
-        recorder = args.record and stack.enter_context(Recorder(args.record, driver.design, setup))
-        for reading in islice(readings, args.blocks):
-            reading = replace(reading, notes=(*reading.notes, *notes))
+        def kept(reading: Reading) -> SourceBlock:
             if recorder:
                 recorder.write(reading)
-            reading.report(reporter)
+            return reading.source_block
+
+        yield map(kept, islice(readings, args.blocks))
 
 
-def _default_block(design: Design) -> int:
-    """A few results a second, and time for the link to send each twice over."""
-    seconds = max(_BLOCK_SECONDS, 2 * 10 * block_bytes(design.bank.shape) / BAUD)
-    return min(max(_LEAST_BLOCK, round(seconds / design.setup.period)), MAX_BLOCK)
+def _snapshot(
+    driver: Driver,
+    output: Output,
+    cue: Cue | None,
+    capture: Capture | None,
+    args: argparse.Namespace,
+) -> None:
+    facts, sentence = save_snapshot(driver, output, cue, capture, args.block)
+    print(json.dumps(facts) if args.json else sentence)
+    for text in [] if args.json else facts["warnings"]:
+        warn(text)
 
 
 def _self_test(driver: Driver, args: argparse.Namespace) -> None:
-    block = args.block or min(_TEST_BLOCK, _default_block(driver.design))
+    block = args.block or min(_TEST_BLOCK, default_block(driver.design))
     failed, blocks = 0, args.blocks or _TEST_BLOCKS
     for reading, differing in islice(self_test(driver, block), blocks):
         failed += bool(differing)

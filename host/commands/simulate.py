@@ -3,16 +3,17 @@
 import argparse
 import math
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
+from tauscope.host.commands.file_arguments import add_capture_arguments, selection_of
+from tauscope.host.commands.report import add_report_arguments, chosen_outputs, report
 from tauscope.host.load import load_design
-from tauscope.host.report import Reporter, add_report_arguments
-from tauscope.host.sources.capture import add_capture_arguments, open_capture, synthetic_capture
+from tauscope.host.results import Result
+from tauscope.host.sources.capture import open_capture, synthetic_capture
 from tauscope.host.units import quantity
-from tauscope.model.datapath import block_lengths
 from tauscope.model.design import Design
 from tauscope.model.errors import ToolError
-from tauscope.model.estimator.drift import survey_drift
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,28 +36,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from tauscope.sim.blocks import simulate_blocks, simulated_folding
-    from tauscope.sim.core import CoreSimulation
+    from tauscope.host.sources.simulated import simulated_source
 
     design = load_design(args.setup)
+    outputs = chosen_outputs(design.setup, args)
     if args.capture:
-        capture = open_capture(args.capture, design.setup, args)
+        capture = open_capture(args.capture, design.setup, selection_of(args))
     else:
         capture = synthetic_capture(design.front_end)
-    lengths = block_lengths(capture.outputs(design), args.block)
+    source = simulated_source(design, capture, args.block, args.simulator)
+    faults: list[str] = []
 
-    first_fault = None
-    with Reporter(design, args, capture.truth, capture.matched_filter) as reporter:
-        drift = survey_drift(design, reporter.estimator, capture)
-        if sys.stderr.isatty():
-            print("simulating; a bank of a new size is compiled first", file=sys.stderr)
-        simulation = CoreSimulation(simulated_folding(design.bank.shape), args.simulator)
-        for block, faults in simulate_blocks(simulation, design.bank, capture.codes(), lengths):
-            wrong = [f"the gateware differs from the model: {fault}" for fault in faults]
-            reporter.report(block, {"bit_exact": not faults}, [*wrong, *capture.warnings], drift)
-            first_fault = first_fault or next(iter(wrong), None)
-    if first_fault:
-        raise ToolError(first_fault)
+    def note_fault(result: Result) -> None:
+        if not (result.bit_exact or faults):
+            faults.append(result.warnings[0])
+
+    if sys.stderr.isatty():
+        print("simulating; a bank of a new size is compiled first", file=sys.stderr)
+    report(source, [*outputs, lambda _: nullcontext(note_fault)], args)
+    if faults:
+        raise ToolError(faults[0])
     if not args.json:
         print(f"\nbit-exact: in {args.simulator.title()}, every d[n] and R_dd word is the model's")
         print(_rate_saved(design))

@@ -1,13 +1,17 @@
 """Writing the gain sequences of a capture of any length."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from tauscope.host.files.formats import open_signal
 from tauscope.host.files.signal import ALL, describe, spans
 from tauscope.host.files.writers import Contents, Output
+from tauscope.host.pipeline import Take
+from tauscope.host.results import Result
 from tauscope.host.sources.capture import Capture
+from tauscope.host.sources.source import Source
 from tauscope.model.errors import ToolError
 from tauscope.model.front_end import FrontEnd
 from tauscope.model.gains import recover_gains, remove_symbols
@@ -32,7 +36,23 @@ def read_symbols(path: str) -> np.ndarray:
     return symbols
 
 
-def write_gains(
+@contextmanager
+def gain_file(
+    output: Output, symbols: np.ndarray | None, plotted: list[np.ndarray], source: Source
+) -> Iterator[Take]:
+    """For a source of one block. Some rows go to `plotted`."""
+    front_end, capture = source.design.front_end, source.capture
+    assert capture, "gains need the samples"
+
+    def take(result: Result) -> None:
+        origin, period = result.basis.origin, front_end.setup.period
+        delays = [(path.delay + origin) % period for path in result.paths]
+        plotted.append(_write_gains(output, front_end, capture, delays, symbols))
+
+    yield take
+
+
+def _write_gains(
     output: Output,
     front_end: FrontEnd,
     capture: Capture,

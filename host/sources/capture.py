@@ -1,6 +1,5 @@
 """A low-rate capture, checked against its setup and served as rows of one period."""
 
-import argparse
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -9,13 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from tauscope.host.commands.arguments import (
-    add_file_arguments,
-    channel_choices,
-    finite,
-    open_selected,
-)
 from tauscope.host.files.binary import RAW_TYPES
+from tauscope.host.files.selection import Selection, channel_choices, open_selected
 from tauscope.host.files.signal import ALL, CHUNK_VALUES, Signal, describe, from_array, spans
 from tauscope.host.files.writers import Contents, Output
 from tauscope.host.sources.levels import Coding, Levels, coding_of, holds_integers, measure
@@ -77,25 +71,21 @@ class Capture:
         return self.periods - shape.taps + 1
 
 
-def add_capture_arguments(parser: argparse.ArgumentParser) -> None:
-    """The flags that say how to read a capture. The command adds the file's name itself."""
-    add_file_arguments(parser)
-    parser.add_argument(
-        "--start",
-        type=finite,
-        metavar="SECONDS",
-        help="where the first period begins on the file's time axis (default: its first sample)",
-    )
+class RateAboveSetup(InputError):
+    """The file's sample rate is above the setup's, so it may be a full-rate recording."""
 
 
-def open_capture(path: str | Path, setup: Setup, args: argparse.Namespace | None = None) -> Capture:
-    flag = vars(args or argparse.Namespace()).get
-    signal = _arranged(open_selected(path, args), setup)
+def open_capture(path: str | Path, setup: Setup, selection: Selection) -> Capture:
+    return capture_of(open_selected(path, selection), setup, selection)
+
+
+def capture_of(signal: Signal, setup: Setup, selection: Selection) -> Capture:
+    signal = _arranged(signal, setup)
     _check_timing(signal, setup)
     warnings = [*signal.warnings, *(signal.notes.get("warnings") or [])]
     is_uniform, bits = setup.sampler.kind == "uniform", setup.sampler.bits
     rate = file_rate(setup)
-    if (start := flag("start")) is not None:
+    if (start := selection.start) is not None:
         signal = replace(signal.skipping(_samples_before(signal, start, rate)), notes={})
     elif abs((signal.start / setup.period + 0.5) % 1 - 0.5) > 0.5 / setup.sampler.channels:
         warnings.append(
@@ -103,7 +93,7 @@ def open_capture(path: str | Path, setup: Setup, args: argparse.Namespace | None
             "give --start 0 to count from the file's time 0"
         )
     levels = measure(signal)
-    coding = coding_of(signal, levels, bits, flag("coding"))
+    coding = coding_of(signal, levels, bits, selection.coding)
     coding, is_codes = _as_codes(signal, levels, coding, bits, warnings)
     if is_uniform:
         signal = signal.folded(setup.sampler.channels)
@@ -208,10 +198,12 @@ def _check_timing(signal: Signal, setup: Setup) -> None:
     rate, own = file_rate(setup), signal.sample_rate
     if own and abs(own / rate - 1) > signal.rate_error + _RATE_TOLERANCE:
         rule = "channels / period" if is_uniform else "1 / period"
-        mend = "use `tauscope emulate` on a full-rate recording, " if own > 1.01 * rate else ""
-        raise signal.error(
-            f"its sample rate is {own:.9g} Hz and the setup's is {rate:.9g} Hz ({rule}); {mend}"
-            f"mend the setup, or give --sample-rate {rate:.9g} if the file's is wrong"
+        is_above = own > 1.01 * rate
+        mend = "use `tauscope emulate` on a full-rate recording, " if is_above else ""
+        raise (RateAboveSetup if is_above else InputError)(
+            f"{signal.path}: its sample rate is {own:.9g} Hz and the setup's is {rate:.9g} Hz "
+            f"({rule}); {mend}mend the setup, or give --sample-rate {rate:.9g} if the file's "
+            "is wrong"
         )
 
 

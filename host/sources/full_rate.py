@@ -1,12 +1,11 @@
 """A full-rate recording, as `emulate` and `calibrate` take it: continuous, or a set of traces."""
 
-import argparse
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from tauscope.host.commands.arguments import channel_choices, open_selected
+from tauscope.host.files.selection import Selection, channel_choices, open_selected
 from tauscope.host.files.signal import ALL, Signal, describe
 from tauscope.host.files.time_axis import likely, round_rate
 from tauscope.host.sources.levels import coding_of, measure
@@ -48,19 +47,13 @@ class FullRate:
         return round(exact) if abs(exact - round(exact)) <= doubt * exact else exact
 
 
-def add_traces_argument(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--traces", action="store_true", help="each column of the file is one period's trace"
-    )
-
-
-def open_full_rate(path: str, setup: Setup, args: argparse.Namespace) -> FullRate:
-    signal = open_selected(path, args)
+def open_full_rate(path: str, setup: Setup, selection: Selection) -> FullRate:
+    signal = open_selected(path, selection)
     is_pair = signal.channels == 2 and not signal.is_complex and signal.format != "sigmf"
     # With a mixer in the setup, two real channels may as well be two inputs.
-    if is_pair and not args.traces and setup.sampler.is_complex and not setup.sampler.center:
+    if is_pair and not selection.traces and setup.sampler.is_complex and not setup.sampler.center:
         signal = signal.paired()
-    if signal.channels > 1 and not args.traces:
+    if signal.channels > 1 and not selection.traces:
         raise signal.error(
             f"has {describe(signal)}; choose one with --channel {channel_choices(signal)}, or "
             "give --iq for I and Q, --traces for a period in each column, or --transpose"
@@ -70,12 +63,12 @@ def open_full_rate(path: str, setup: Setup, args: argparse.Namespace) -> FullRat
     signal.refuse_gap()
     if not signal.sample_rate:
         raise signal.error("does not say its sample rate; give --sample-rate in Hz")
-    coding = coding_of(signal, measure(signal), setup.sampler.bits, args.coding)
+    coding = coding_of(signal, measure(signal), setup.sampler.bits, selection.coding)
     return FullRate(
         signal,
         signal.sample_rate,
         lambda rows, columns: coding.decode(signal.read(rows, columns)),
-        args.traces,
+        selection.traces,
     )
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from tauscope.host.report import Reporter
+from tauscope.host.sources.source import SourceBlock
 from tauscope.model.words import EVENTS, Result
 
 _EVENT_WARNINGS = {
@@ -43,7 +43,7 @@ class Reading:
             )
         return [*found, *self.notes]
 
-    def report(self, reporter: Reporter) -> None:
-        block = self.result.block
-        reporter.skip(self.dropped * block.periods)
-        reporter.report(block, self.counts, self.warnings)
+    @property
+    def source_block(self) -> SourceBlock:
+        sums = self.result.block
+        return SourceBlock(sums, self.warnings, self.counts, self.dropped * sums.periods)

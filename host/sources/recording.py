@@ -12,8 +12,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from tauscope.host.console import warn
 from tauscope.host.load import load_front_end
-from tauscope.host.report import warn
 from tauscope.host.sources.board.build_check import shape_differences
 from tauscope.host.sources.readings import Reading
 from tauscope.model.bank import Bank, BankShape

@@ -1,11 +1,11 @@
 """A transmitter clock that is off: every delay then moves at the same steady rate."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from tauscope.host.sources.capture import Capture
-from tauscope.model.datapath import accumulate
+from tauscope.model.datapath import Block
 from tauscope.model.design import Design
 from tauscope.model.estimator.solver import Estimate, Estimator
 from tauscope.model.estimator.tracking import Track, Tracker
@@ -59,12 +59,14 @@ def follow(tracker: Tracker, time: float, estimate: Estimate, period: float) -> 
     return tracker.update(time, *rows.reshape(-1, 3).T)
 
 
-def survey_drift(design: Design, estimator: Estimator, capture: Capture) -> Drift | None:
+def survey_drift(
+    design: Design, estimator: Estimator, outputs: int, block_at: Callable[[int, int], Block]
+) -> Drift | None:
     """Drift within a capture, from short probes at growing distances.
 
+    `block_at(first, length)` sums any stretch of its `outputs` periods.
     The slope so far predicts each next probe, so no whole turn of the period is missed.
     """
-    outputs, history = capture.outputs(design), design.bank.shape.taps - 1
     found = None
     for length in sorted({min(n, outputs // _EVEN_PROBES) for n in _PROBE_PERIODS}, reverse=True):
         if length < 8:
@@ -74,9 +76,7 @@ def survey_drift(design: Design, estimator: Estimator, capture: Capture) -> Drif
             starts.append(min(4 * starts[-1], outputs - length))
         tracker, doubts = new_tracker(design), 0
         for start in starts:
-            samples = capture.read(start, start + length + history)
-            block = next(accumulate(design.bank, [samples], [length], rounded=False))
-            estimate = estimator.estimate(block)
+            estimate = estimator.estimate(block_at(start, length))
             follow(tracker, start + length / 2, estimate, design.setup.period)
             doubts += bool(estimate.warnings)
         drift = common_drift(tracker.tracks)

@@ -10,8 +10,8 @@ from itertools import count, islice, takewhile
 
 import numpy as np
 
+from tauscope.host.console import warn
 from tauscope.host.load import load_front_end
-from tauscope.host.report import warn
 from tauscope.host.sources.capture import Capture, synthetic_capture
 from tauscope.host.sources.readings import Reading
 from tauscope.model.datapath import block_lengths, to_codes

@@ -1,10 +1,8 @@
 """Raw samples from a board's memory, saved as a capture."""
 
-import argparse
-import json
+from typing import Any
 
 from tauscope.host.files.writers import Output
-from tauscope.host.report import warn
 from tauscope.host.sources.board.driver import Driver
 from tauscope.host.sources.board.playback import Cue, codes_of
 from tauscope.host.sources.capture import Capture, capture_contents, synthetic_capture, written
@@ -23,16 +21,19 @@ def save_snapshot(
     output: Output,
     cue: Cue | None,
     capture: Capture | None,
-    args: argparse.Namespace,
-) -> None:
-    """`args.block` periods, or by default as many as the memory holds."""
+    block: int | None,
+) -> tuple[dict[str, Any], str]:
+    """`block` periods, or by default as many as the memory holds.
+
+    Returns what was written, as JSON keys and as a sentence.
+    """
     setup, shape = driver.design.setup, driver.design.bank.shape
     room = driver.memory_samples // shape.channels
     if cue:
         capture = capture or synthetic_capture(driver.design.front_end)
         room = min(room, capture.periods)
         cue(codes_of(capture, 0, room))
-    periods = args.block or min(room, max(4 * shape.taps, int(_LONGEST_SECONDS / setup.period)))
+    periods = block or min(room, max(4 * shape.taps, int(_LONGEST_SECONDS / setup.period)))
     if periods > room:
         raise InputError(f"--block: a snapshot can hold {room} periods here; give that or fewer")
     codes, troubles = driver.snapshot(periods)
@@ -41,6 +42,4 @@ def save_snapshot(
     contents = capture_contents(setup, periods, is_codes=True)
     output.write(contents, [codes], {"period": setup.period, "warnings": troubled})
     facts, sentence = written(output, contents, periods)
-    print(json.dumps({**facts, "warnings": warnings}) if args.json else sentence)
-    for text in [] if args.json else warnings:
-        warn(text)
+    return facts | {"warnings": warnings}, sentence

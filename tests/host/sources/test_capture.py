@@ -6,8 +6,9 @@ import pytest
 from echoes import RATE, saved
 from scipy.io import savemat, wavfile
 
+from tauscope.host.commands.file_arguments import add_capture_arguments, selection_of
 from tauscope.host.load import load_setup
-from tauscope.host.sources.capture import add_capture_arguments, open_capture
+from tauscope.host.sources.capture import open_capture
 from tauscope.model.errors import InputError
 
 CODES = echoes.adc_codes(40) - 500
@@ -25,7 +26,7 @@ def capture(tmp_path):
         add_capture_arguments(parser)
         path = saved(tmp_path / "c.npy", source) if isinstance(source, np.ndarray) else source
         setup = load_setup(echoes.setup_file(tmp_path, sampler=sampler))
-        return open_capture(path, setup, parser.parse_args(flags))
+        return open_capture(path, setup, selection_of(parser.parse_args(flags)))
 
     return opened
 

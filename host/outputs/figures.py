@@ -7,18 +7,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tauscope.host.commands.arguments import picture_format
 from tauscope.host.files import atomic_write
+from tauscope.host.outputs.plot import picture_format
+from tauscope.host.outputs.profile import low_rate_profile
+from tauscope.host.results import Result
+from tauscope.host.sources.source import Source
 from tauscope.host.units import distance, prefix_for, quantity
-from tauscope.model.datapath import Block
-from tauscope.model.design import Design
-from tauscope.model.estimator.manifold import bank_manifold
 from tauscope.model.setup import Setup
 
-Result = dict[str, Any]
+Keys = dict[str, Any]  # a result as its JSON has it
 
 _FLOOR_DB = -40
-_POINTS = 1024
 _LISTED_PATHS = 10
 
 
@@ -28,16 +27,10 @@ def save(figure: Figure, path: str | Path) -> None:
         figure.savefig(file, format=format, dpi=100)
 
 
-def profile_figure(
-    design: Design,
-    block: Block,
-    result: Result,
-    origin: float,
-    matched_filter: np.ndarray | None,
-    gains: np.ndarray | None,
-) -> Figure:
-    """The paths of one block over what a matched filter shows. `origin` is drawn at delay 0."""
-    setup, paths = design.setup, result["paths"]
+def profile_figure(source: Source, last: Result, gains: np.ndarray | None) -> Figure:
+    """The paths of one block over what a matched filter shows."""
+    design, matched_filter, result = source.design, source.matched_filter, last.json_keys()
+    setup, paths, origin = design.setup, result["paths"], last.basis.origin
     heights = [3.6] if gains is None else [3.2, 1.6, 1.6]
     figure = Figure((8, sum(heights)), layout="constrained")
     axes, *below = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
@@ -52,7 +45,13 @@ def profile_figure(
         label = "matched filter, full rate"
         axes.fill_between(*curve(matched_filter), _FLOOR_DB, color="0.78", lw=0.6, label=label)
     label = "matched filter, low rate"
-    axes.plot(*curve(_low_rate_profile(design, block)), color="0.35", lw=0.8, ls="--", label=label)
+    axes.plot(
+        *curve(low_rate_profile(design, last.basis.sums)),
+        color="0.35",
+        lw=0.8,
+        ls="--",
+        label=label,
+    )
     strongest = max((path["power"] for path in paths), default=0) or 1.0
     for index, path in enumerate(paths):
         delay, colour = path["delay"] / scale, "C3" if gains is None else f"C{index}"
@@ -79,7 +78,7 @@ def profile_figure(
     return figure
 
 
-def tracks_figure(setup: Setup, results: list[Result]) -> Figure:
+def tracks_figure(setup: Setup, results: list[Keys]) -> Figure:
     """Delay and power against time, one colour for each path."""
     figure = Figure((8, 5), layout="constrained")
     delay_axes, power_axes = figure.subplots(2, sharex=True, height_ratios=(2, 1))
@@ -111,7 +110,7 @@ def tracks_figure(setup: Setup, results: list[Result]) -> Figure:
     return figure
 
 
-def _title(figure: Figure, setup: Setup, results: list[Result]) -> None:
+def _title(figure: Figure, setup: Setup, results: list[Keys]) -> None:
     kind = "complex" if setup.sampler.is_complex else "real"
     title = (
         f"{setup.sampler.channels} {kind} samples a period, {quantity(setup.sample_rate, 'S/s', 4)}"
@@ -119,16 +118,6 @@ def _title(figure: Figure, setup: Setup, results: list[Result]) -> None:
     if any(result["warnings"] for result in results):
         title += " (with warnings)"
     figure.suptitle(title, fontsize=11)
-
-
-def _low_rate_profile(design: Design, block: Block) -> np.ndarray:
-    """The energy in the direction of one path, in dB, at even delays."""
-    manifold, covariance = bank_manifold(design), block.covariance
-    vectors = manifold.vectors(np.arange(_POINTS) / _POINTS)[0]
-    weights = manifold.whitening.conj().T @ (vectors / np.linalg.norm(vectors, axis=0))
-    scaled = covariance / (np.abs(covariance).max() or 1.0)
-    power = np.abs(np.sum(weights.conj() * (scaled @ weights), axis=0))
-    return 10 * np.log10(power / (power.max() or 1.0) + 1e-12)
 
 
 def _draw_gains(size_axes: Axes, phase_axes: Axes, rows: np.ndarray) -> None:

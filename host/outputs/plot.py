@@ -1,0 +1,63 @@
+"""Results as a picture. Matplotlib is slow to import, so it loads only when one is drawn."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tauscope.host.outputs.endings import keeps_files
+from tauscope.host.pipeline import Take
+from tauscope.host.results import Result
+from tauscope.host.sources.source import Source
+from tauscope.model.errors import InputError
+
+_PLOTTED_BLOCKS = 1 << 13
+
+
+@contextmanager
+def plot(path: Path, gains: list[np.ndarray], source: Source) -> Iterator[Take]:
+    """`gains` is where the gain file leaves rows to draw, if there is one."""
+    history = _History()
+    try:
+        yield history.add
+    except BaseException as error:
+        if keeps_files(error):
+            _draw(path, source, history, gains)
+        raise
+    _draw(path, source, history, gains)
+
+
+class _History:
+    """Evenly spaced results, in bounded memory: a live run has no end."""
+
+    def __init__(self) -> None:
+        self.results: list[dict[str, Any]] = []
+        self.last: Result | None = None
+        self._stride = 1
+
+    def add(self, result: Result) -> None:
+        self.last = result
+        if result.block % self._stride == 0:
+            self.results.append(result.json_keys())
+            if len(self.results) > _PLOTTED_BLOCKS:
+                self.results, self._stride = self.results[::2], 2 * self._stride
+
+
+def _draw(path: Path, source: Source, history: _History, gains: list[np.ndarray]) -> None:
+    if history.last is None:
+        return
+    from tauscope.host.outputs import figures
+
+    if history.last.block:
+        figure = figures.tracks_figure(source.design.setup, history.results)
+    else:
+        figure = figures.profile_figure(source, history.last, np.vstack(gains) if gains else None)
+    figures.save(figure, path)
+
+
+def picture_format(path: str | Path) -> str:
+    if (format := Path(path).suffix.lower()[1:]) not in ("png", "svg", "pdf"):
+        raise InputError(f"{path}: end a picture's name in .png, .svg or .pdf")
+    return format

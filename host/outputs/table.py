@@ -1,0 +1,72 @@
+"""Results as a table for people."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from tauscope.host.pipeline import Take
+from tauscope.host.results import PathResult, Result
+from tauscope.host.sources.source import Source
+from tauscope.host.units import aligned, decimals_for, distance, prefix_for, quantity
+from tauscope.model.estimator.tracking import wrapped
+from tauscope.model.setup import Setup
+
+
+@contextmanager
+def table(source: Source, *, numbered: bool) -> Iterator[Take]:
+    """`numbered` names even the first block, as more are to come."""
+    yield lambda result: print(table_text(source.design.setup, result, numbered), flush=True)
+
+
+def table_text(setup: Setup, result: Result, numbered: bool) -> str:
+    lines = [f"{result.periods} periods"]
+    if numbered or result.block:
+        lines = [f"block {result.block} at {quantity(result.time, 's')}: {lines[0]}"]
+    if result.block:
+        lines.insert(0, "")
+    lines.append(_paths(setup, result) if result.paths else "no path found")
+    return "\n".join(lines + [f"warning: {text}" for text in result.warnings])
+
+
+def _paths(setup: Setup, result: Result) -> str:
+    paths = result.paths
+    columns = [["path", *(str(path.track) for path in paths)]]
+    columns += _measured(paths, "delay", "s", setup.period)
+    if result.truth:
+        columns += _errors(paths, np.array(result.truth), setup.period)
+    if setup.speed:
+        columns += _measured(paths, "distance", "m", distance(setup, setup.period))
+    strongest = max(path.power for path in paths) or 1.0
+    levels = (10 * np.log10(max(path.power / strongest, 1e-30)) for path in paths)
+    columns.append(["power (dB)", *(f"{level:.1f}" for level in levels)])
+    return aligned([list(row) for row in zip(*columns, strict=True)])
+
+
+def _places(paths: list[PathResult], key: str, scale: float) -> int:
+    deviations = [std for path in paths if (std := getattr(path, f"{key}_std")) > 0]
+    return decimals_for(min(deviations, default=scale / 100) / scale)
+
+
+def _measured(paths: list[PathResult], key: str, unit: str, reach: float) -> list[list[str]]:
+    scale, prefix = prefix_for(0.999 * reach)
+    places = _places(paths, key, scale)
+    return [
+        [title, *(f"{getattr(path, name) / scale:.{places}f}" for path in paths)]
+        for title, name in ((f"{key} ({prefix}{unit})", key), ("± std", f"{key}_std"))
+    ]
+
+
+def _errors(paths: list[PathResult], truth: np.ndarray, period: float) -> list[list[str]]:
+    """Each path beside the true delay that is nearest to it."""
+    scale, _ = prefix_for(0.999 * period)
+    places = _places(paths, "delay", scale)
+    misses = period * wrapped((np.array([[path.delay] for path in paths]) - truth) / period)
+    nearest = np.abs(misses).argmin(axis=1)
+    return [
+        ["true", *(f"{truth[index] / scale:.{places}f}" for index in nearest)],
+        [
+            "error",
+            *(f"{row[at] / scale:+.{places}f}" for row, at in zip(misses, nearest, strict=True)),
+        ],
+    ]

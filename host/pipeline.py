@@ -1,0 +1,127 @@
+"""The one way from a source's blocks to results, and from those to the outputs."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack
+
+import numpy as np
+
+from tauscope.host.results import Basis, PathResult, Result
+from tauscope.host.sources.source import Source, SourceBlock
+from tauscope.host.units import distance
+from tauscope.model.estimator import Estimate, Estimator
+from tauscope.model.estimator.drift import common_drift, follow, new_tracker, survey_drift
+from tauscope.model.estimator.tracking import Track, wrapped
+
+_CLEAR_SILENCE = 0.7  # of the longest, from which another silence rivals it
+
+Take = Callable[[Result], object]
+# An output opens for a source, takes each of its results, and finishes on leaving.
+Output = Callable[[Source], AbstractContextManager[Take]]
+
+
+def results_of(source: Source, relative: bool = False) -> Iterator[Result]:
+    """With `relative`, delays count from the first path."""
+    yield from map(_Stage(source, relative).result, source.blocks)
+
+
+def deliver(source: Source, outputs: Iterable[Output], relative: bool = False) -> None:
+    with ExitStack() as stack:
+        takers = [stack.enter_context(output(source)) for output in outputs]
+        for result in results_of(source, relative):
+            for take in takers:
+                take(result)
+
+
+class _Stage:
+    """Estimates each block, and follows its paths and their drift from the blocks before."""
+
+    def __init__(self, source: Source, relative: bool) -> None:
+        design, stored = source.design, source.stored
+        self._setup, self._truth, self._relative = design.setup, source.truth, relative
+        self._estimator = Estimator(design)
+        self._surveyed = stored and survey_drift(
+            design, self._estimator, stored.periods, stored.block
+        )
+        self._tracker = new_tracker(design)
+        self._first: Track | None = None
+        self._blocks = 0
+        self._elapsed = (design.bank.shape.taps - 1) / 2  # periods, to the bank's middle tap
+
+    def result(self, block: SourceBlock) -> Result:
+        period, sums = self._setup.period, block.sums
+        estimate = self._estimator.estimate(sums)
+        middle = self._elapsed + block.skipped + sums.periods / 2
+        tracks = follow(self._tracker, middle, estimate, period)
+        drift = self._surveyed or common_drift(self._tracker.tracks)
+        origin, paths = self._paths(estimate, tracks)
+        warnings = [*block.warnings, *([drift.warning(period)] if drift else [])]
+        result = Result(
+            paths=paths,
+            warnings=list(dict.fromkeys(warnings + estimate.warnings)),
+            block=self._blocks,
+            time=middle * period,
+            periods=sums.periods,
+            drift_ppm=1e6 * drift.rate if drift else None,
+            drift_ppm_std=1e6 * drift.deviation if drift else None,
+            truth=self._true_delays(origin),
+            basis=Basis(sums, origin),
+            **block.keys,
+        )
+        self._blocks += 1
+        self._elapsed += block.skipped + sums.periods
+        return result
+
+    def _paths(self, estimate: Estimate, tracks: list[Track]) -> tuple[float, list[PathResult]]:
+        """The delay that counts as 0, and the paths from there on."""
+        setup, period = self._setup, self._setup.period
+        origin = origin_std = 0.0
+        first = self._first_path(estimate, tracks) if self._relative and tracks else None
+        if first is not None:
+            origin, origin_std = estimate.paths[first].delay, estimate.paths[first].delay_std
+        paths = []
+        for index, (path, track) in enumerate(zip(estimate.paths, tracks, strict=True)):
+            delay = min((path.delay - origin) % period, float(np.nextafter(period, 0)))
+            deviation = 0.0 if index == first else float(np.hypot(path.delay_std, origin_std))
+            turns = round(track.position - delay / period) if first is None else 0
+            paths.append(
+                PathResult(
+                    delay=delay,
+                    delay_std=deviation,
+                    power=path.power,
+                    track=track.number,
+                    unwrapped_delay=delay + turns * period,
+                    distance=distance(setup, delay) if setup.speed else None,
+                    distance_std=distance(setup, deviation) if setup.speed else None,
+                )
+            )
+        return origin, sorted(paths, key=lambda path: path.delay)
+
+    def _first_path(self, estimate: Estimate, tracks: list[Track]) -> int:
+        """The path after the longest silence, and from then on that same path while it lasts."""
+        for index, track in enumerate(tracks):
+            if track is self._first:
+                return index
+        delays = np.array([path.delay for path in estimate.paths])
+        silences = np.diff(delays, prepend=delays[-1] - self._setup.period)
+        first = int(silences.argmax())
+        if self._first is None:
+            self._first = tracks[first]
+            if np.count_nonzero(silences > _CLEAR_SILENCE * silences.max()) > 1:
+                estimate.warnings.append(
+                    "the paths fill the period, so which is first is a guess: the one after the "
+                    "longest silence; a longer period would settle it"
+                )
+        else:
+            estimate.warnings.append(
+                f"the first path is missing from this block, so delays count from path "
+                f"{tracks[first].number}"
+            )
+        return first
+
+    def _true_delays(self, origin: float) -> list[float] | None:
+        if self._truth is None:
+            return None
+        truth, period = np.asarray(self._truth), self._setup.period
+        if self._relative and len(truth):
+            truth = (truth - truth[np.argmin(np.abs(wrapped((truth - origin) / period)))]) % period
+        return sorted(truth.tolist())

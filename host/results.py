@@ -1,0 +1,56 @@
+"""What the pipeline says of one block. docs/commands.md explains each key."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from tauscope.model.datapath import Block
+
+
+@dataclass(frozen=True, kw_only=True)
+class PathResult:
+    """One path. A key that its JSON leaves out is None."""
+
+    delay: float
+    delay_std: float
+    power: float
+    track: int
+    unwrapped_delay: float
+    distance: float | None = None
+    distance_std: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """What a result was made from, for outputs that draw it. Delays count from `origin`."""
+
+    sums: Block
+    origin: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """One block. A key that its JSON leaves out is None."""
+
+    paths: list[PathResult]
+    warnings: list[str]
+    block: int
+    time: float
+    periods: int
+    drift_ppm: float | None = None
+    drift_ppm_std: float | None = None
+    truth: list[float] | None = None
+    bit_exact: bool | None = None
+    sequence: int | None = None
+    dropped: int | None = None
+    overruns: int | None = None
+    slips: int | None = None
+    faults: int | None = None
+    basis: Basis = field(repr=False, compare=False)
+
+    def json_keys(self) -> dict[str, Any]:
+        return _present(self) | {"paths": [_present(path) for path in self.paths]}
+
+
+def _present(record: Result | PathResult) -> dict[str, Any]:
+    values = {each.name: getattr(record, each.name) for each in fields(record) if each.repr}
+    return {name: value for name, value in values.items() if value is not None}

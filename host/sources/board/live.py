@@ -1,0 +1,93 @@
+"""A board as a source: its ADC's signal, or a capture played through it."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from tauscope.host.sources.board.connection import open_connection
+from tauscope.host.sources.board.driver import Driver
+from tauscope.host.sources.board.playback import Cue, Player, play
+from tauscope.host.sources.capture import Capture
+from tauscope.host.sources.readings import Reading
+from tauscope.model.design import Design
+from tauscope.model.errors import ToolError
+from tauscope.model.instrument.converters import plan_adc
+from tauscope.model.instrument.protocol import BAUD, block_bytes
+from tauscope.model.words import MAX_BLOCK
+
+_BLOCK_SECONDS = 0.2
+_LEAST_BLOCK = 16
+_VIRTUAL_SAMPLES = 1 << 24
+_STORED_NOTE = (
+    "this bitstream has no ADC, so these are the delays of the setup's synthetic channel, "
+    "played from the board's memory"
+)
+
+
+@contextmanager
+def open_board(port: str | None, design: Design) -> Iterator[tuple[Driver, Cue | None]]:
+    """With no `port`, a virtual board, and the cue that puts a signal on its inputs."""
+    with ExitStack() as stack:
+        terminal = None
+        if port is None:
+            from tauscope.sim.terminal import open_terminal
+            from tauscope.sim.virtual_board import VirtualBoard, virtual_instrument
+
+            if sys.stderr.isatty():
+                print("starting the virtual board; its first use compiles it", file=sys.stderr)
+            board = VirtualBoard(virtual_instrument(design.setup, design.bank.shape))
+            stack.callback(board.close)
+            terminal = stack.enter_context(open_terminal(board))
+        connection = stack.enter_context(open_connection(terminal.name if terminal else str(port)))
+        driver = Driver(connection, design)
+        cue = None
+        if terminal:
+            cue = partial(terminal.cue, settle=driver.settle, offset=driver.timing.offset)
+        try:
+            yield driver, cue
+        finally:
+            if not (terminal or connection.is_lost):
+                with suppress(ToolError):
+                    driver.stop()
+
+
+def board_readings(
+    driver: Driver,
+    cue: Cue | None,
+    capture: Capture | None,
+    design: Design,
+    block: int | None,
+) -> tuple[Iterator[Reading], np.ndarray | None]:
+    """Readings without end, and the true delays if they are known."""
+    setup, notes = design.setup, driver.notes
+    truth = capture.truth if capture else None
+    if setup.channel and not capture:
+        truth = np.array(setup.channel.delays)
+    adc = plan_adc(setup)
+    if cue:
+
+        def through_pins(codes: np.ndarray, block: int) -> Iterator[Reading]:
+            cue(codes)
+            return driver.measure(block)
+
+        readings = play(Player(through_pins, _VIRTUAL_SAMPLES), design, capture, block)
+    elif capture or adc.module == "replay":
+        # Stored samples were taken at the setup's period, whatever the board's clock makes.
+        driver.use(design)
+        notes = [] if capture else [_STORED_NOTE]
+        readings = play(Player(driver.replay, driver.memory_samples), design, capture, block)
+    else:
+        truth, notes = None, [*notes, *adc.warnings]
+        readings = driver.measure(block or default_block(design))
+
+    return (replace(each, notes=(*each.notes, *notes)) for each in readings), truth
+
+
+def default_block(design: Design) -> int:
+    """A few results a second, and time for the link to send each twice over."""
+    seconds = max(_BLOCK_SECONDS, 2 * 10 * block_bytes(design.bank.shape) / BAUD)
+    return min(max(_LEAST_BLOCK, round(seconds / design.setup.period)), MAX_BLOCK)

@@ -1,0 +1,40 @@
+"""A file as a source, be it a capture or a recorded run."""
+
+from pathlib import Path
+
+from tauscope.host.files.formats import locate
+from tauscope.host.files.selection import Selection, open_selected
+from tauscope.host.files.signal import Signal
+from tauscope.host.sources.capture import capture_of
+from tauscope.host.sources.recording import is_recording, read_recording
+from tauscope.host.sources.samples import modelled_source
+from tauscope.host.sources.source import Source
+from tauscope.model.design import design_bank
+from tauscope.model.errors import InputError
+from tauscope.model.front_end import FrontEnd
+
+
+def file_source(
+    name: str | Path, front_end: FrontEnd, selection: Selection, block: int | None
+) -> Source:
+    path = locate(name)
+    if not (path.is_file() and is_recording(path)):
+        return signal_source(open_selected(path, selection), front_end, selection, block)
+    if block or selection.start is not None:
+        raise no_samples(path)
+    design, readings = read_recording(path, front_end)
+    return Source(design, (reading.source_block for reading in readings))
+
+
+def signal_source(
+    signal: Signal, front_end: FrontEnd, selection: Selection, block: int | None
+) -> Source:
+    capture = capture_of(signal, front_end.setup, selection)
+    return modelled_source(design_bank(front_end), capture, block)
+
+
+def no_samples(path: str | Path) -> InputError:
+    return InputError(
+        f"{path}: a recorded run holds finished blocks and no samples; "
+        "leave out --block, --gains and --start"
+    )

@@ -1,0 +1,33 @@
+"""A capture as a source: its samples go through the model of the bank."""
+
+from collections.abc import Iterable
+
+from tauscope.host.sources.capture import Capture
+from tauscope.host.sources.source import Source, SourceBlock, Stored
+from tauscope.model.datapath import Block, accumulate, block_lengths
+from tauscope.model.design import Design
+from tauscope.model.errors import InputError
+
+MAX_BLOCKS = 1 << 24
+
+
+def modelled_source(design: Design, capture: Capture, block: int | None) -> Source:
+    lengths = lengths_of(design, capture, block)
+    sums = accumulate(design.bank, capture.chunks(), lengths, rounded=capture.is_codes)
+    return capture_source(design, capture, (SourceBlock(each, capture.warnings) for each in sums))
+
+
+def lengths_of(design: Design, capture: Capture, block: int | None) -> list[int]:
+    outputs = capture.outputs(design)
+    if block and outputs // block > MAX_BLOCKS:
+        raise InputError(f"--block: that makes more than {MAX_BLOCKS} blocks; use longer ones")
+    return block_lengths(outputs, block)
+
+
+def capture_source(design: Design, capture: Capture, blocks: Iterable[SourceBlock]) -> Source:
+    def block_at(first: int, length: int) -> Block:
+        samples = capture.read(first, first + length + design.bank.shape.taps - 1)
+        return next(accumulate(design.bank, [samples], [length], rounded=False))
+
+    stored = Stored(capture.outputs(design), block_at)
+    return Source(design, blocks, capture.truth, capture.matched_filter, stored, capture)
