@@ -23,6 +23,7 @@ class Block:
     `real` and `imag` are full square matrices, int64 when the arithmetic was the gateware's.
     `clipped` counts the input parts (I and Q apart) at either rail in the newest period of each
     output; `saturated` counts the output parts that were limited.
+    `total` is the sum of d[n] itself, as floats, from every source that has it.
     """
 
     real: np.ndarray
@@ -30,6 +31,7 @@ class Block:
     periods: int
     clipped: int = 0
     saturated: int = 0
+    total: np.ndarray | None = None
 
     @property
     def covariance(self) -> np.ndarray:
@@ -90,6 +92,7 @@ def accumulate(
     outputs = clips = saturations = np.zeros(0)
     for length in lengths:
         real, imag = np.zeros(size, kind), np.zeros(size, kind)
+        total = np.zeros(shape.outputs, complex if shape.complex_output else float)
         clipped = saturated = 0
         missing = length
         while missing:
@@ -101,11 +104,12 @@ def accumulate(
             products = used.T @ used.conj()
             real += products.real.astype(kind)
             imag += products.imag.astype(kind)
+            total += used.sum(axis=0)
             clipped += int(clips[:missing].sum())
             saturated += int(saturations[:missing].sum())
             outputs, clips, saturations = outputs[missing:], clips[missing:], saturations[missing:]
             missing -= len(used)
-        yield Block(real, imag if shape.complex_output else None, length, clipped, saturated)
+        yield Block(real, imag if shape.complex_output else None, length, clipped, saturated, total)
 
 
 def _filtered(

@@ -8,7 +8,9 @@ from tauscope.model.setup.adc import AdcTable
 from tauscope.model.setup.bank import MAX_BANDS, BankTable
 from tauscope.model.setup.pulse import FilterTable, PulseTable
 from tauscope.model.setup.table import Number, Positive, Table
+from tauscope.model.setup.thickness import ThicknessTable
 from tauscope.model.setup.timing import TimingTable
+from tauscope.model.setup.transmit import TransmitTable
 
 FORMAT_VERSION = 1
 MAX_CHANNELS = 512
@@ -77,6 +79,8 @@ class Setup(Table):
     channel: ChannelTable | None = None
     adc: AdcTable | None = None
     timing: TimingTable = TimingTable()
+    thickness: ThicknessTable | None = None
+    transmit: TransmitTable | None = None
 
     @property
     def sample_rate(self) -> float:

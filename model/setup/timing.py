@@ -10,7 +10,7 @@ from tauscope.model.setup.table import Positive, Table
 class TimingTable(Table):
     """[timing]: the trigger, the sync input and the gate."""
 
-    sync: Literal["internal", "external"] = "internal"
+    sync: Literal["internal", "external", "signal"] = "internal"
     offset: float = 0.0
     trigger_width: Positive | None = None
     gate: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
