@@ -23,7 +23,8 @@ class Manifold:
     `whitening` takes the bank's outputs to these coordinates and `to_bands` takes them to the
     paper's d[n]. A gain that is white in time adds the small term `spread` to `table`, and puts
     the share `floor` of its energy into other directions. `steady_noise` is a factor of the
-    noise's spectrum at the Doppler of a steady gain.
+    noise's spectrum at the Doppler of a steady gain. A mixer moved the harmonic `carrier` to 0.
+    Paths are sought at the `allowed` delays only, if those are given.
     """
 
     harmonics: np.ndarray
@@ -35,6 +36,8 @@ class Manifold:
     steady_noise: np.ndarray
     is_real: bool = False
     floor: float = 0.0
+    carrier: float = 0.0
+    allowed: tuple[float, float] | None = None
 
     @property
     def size(self) -> int:
@@ -63,6 +66,8 @@ class Manifold:
         """Evenly spaced delays, and their vectors at unit length."""
         count = _GRID_PER_BAND * len(self.bands)
         delays = np.arange(count) / count
+        if self.allowed:
+            delays = delays[(delays >= self.allowed[0]) & (delays <= self.allowed[1])]
         vectors = self._evaluate(self.table, delays)
         return delays, vectors / (np.linalg.norm(vectors, axis=0) + 1e-300)
 
@@ -107,6 +112,26 @@ def ideal_manifold(bands: int) -> Manifold:
     identity, harmonics = np.eye(bands), np.arange(bands)
     return Manifold(
         harmonics, identity + 0j, 0j * identity, identity, identity, harmonics, identity
+    )
+
+
+def band_manifold(
+    bands: np.ndarray,
+    spectrum: np.ndarray,
+    whitening: np.ndarray | None = None,
+    *,
+    carrier: float = 0.0,
+    allowed: tuple[float, float] | None = None,
+) -> Manifold:
+    """For outputs d_m = a spectrum[m] exp(-j2π (bands[m] + carrier) t), of consecutive bands.
+
+    `whitening` makes their noise white, and may drop directions.
+    """
+    whitening = np.eye(len(bands)) if whitening is None else whitening
+    table = whitening * spectrum.astype(complex)
+    to_bands, white = np.diag(1 / spectrum), np.eye(len(whitening))
+    return Manifold(
+        bands, table, 0 * table, whitening, to_bands, bands, white, carrier=carrier, allowed=allowed
     )
 
 

@@ -24,19 +24,23 @@ _HEAVY_ALIASING = 0.1  # beyond this, the error bars of changing gains are too s
 
 @dataclass(frozen=True)
 class Path:
-    """`delay` and `delay_std` are in seconds. `power` is the mean square of the path's gain."""
+    """`delay` and `delay_std` are in seconds. `power` is the mean square of the path's gain,
+    and `phase` the angle of its steady part, if it has one."""
 
     delay: float
     delay_std: float
     power: float
+    phase: float | None = None
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """The paths in ascending delay, and what casts doubt on them."""
+    """The paths in ascending delay, what casts doubt on them, and the share of the signal's
+    energy that they leave `unexplained`."""
 
     paths: list[Path]
     warnings: list[str]
+    unexplained: float = 0.0
 
 
 class Estimator:
@@ -91,7 +95,9 @@ class Estimator:
         return at_adc + output_step * _undithered(noise / parts / output_step) / self._noise.steady
 
 
-def solve(search: Search, scale: float, asked: int | None, period: float) -> Estimate:
+def solve(
+    search: Search, scale: float, asked: int | None, period: float, is_mean: bool = False
+) -> Estimate:
     """`scale` is the power that 1 stands for in the search's subspace."""
     subspace = search.subspace
     if subspace.rank == 0:
@@ -112,11 +118,16 @@ def solve(search: Search, scale: float, asked: int | None, period: float) -> Est
     neighbours = diagnosis.Neighbours(fit, delays, covariance)
     warnings += neighbours.warnings(period, detected=not asked)
     latest = np.nextafter(period, 0)
+    turns = np.exp(2j * np.pi * subspace.manifold.carrier * delays)
+    phases = np.angle(fit.gains[order, 0] * turns).tolist() if is_mean else [None] * fit.paths
     paths = [
-        Path(float(min(delay * period, latest)), float(deviation * period), float(power))
-        for delay, deviation, power in zip(delays, neighbours.deviations(), powers, strict=True)
+        Path(float(min(delay * period, latest)), float(deviation * period), float(power), phase)
+        for delay, deviation, power, phase in zip(
+            delays, neighbours.deviations(), powers, phases, strict=True
+        )
     ]
-    return Estimate(paths, warnings)
+    excess = max(fit.cost - subspace.variance * fit.freedom, 0)
+    return Estimate(paths, warnings, excess / subspace.energy)
 
 
 def noise_model(design: Design, manifold: Manifold) -> NoiseModel:

@@ -41,13 +41,14 @@ class PulseTable(Table):
     file: SetupPath | None = None
     variable: str | None = None
     sample_rate: Positive | None = None
+    error: Annotated[float, Field(ge=-120, le=-6)] | None = None  # dB of an echo's energy
 
     @model_validator(mode="after")
     def _keys_suit_the_shape(self) -> Self:
         if (self.shape is None) == (self.file is None):
             raise ValueError('give one of `file = "pulse.csv"` and `shape = "gaussian"`')
         what = f"a {self.shape} pulse" if self.shape else "a pulse from a file"
-        _check_keys(self.model_fields_set - {"shape"}, _PULSE_KEYS[self.shape], what)
+        _check_keys(self.model_fields_set - {"shape", "error"}, _PULSE_KEYS[self.shape], what)
         return self
 
 
