@@ -15,9 +15,12 @@ from tauscope.hdl.ports import note_layout, output_layout, parts_of, sample_layo
 from tauscope.hdl.primitives import MULTIPLIER_LATENCY, RAM_LATENCY, multiply, ram
 from tauscope.model.words import EVENTS
 
-# Cycles after the scan's step, in the first cluster of rows.
-_ADDRESS = 2
-_PRODUCT = _ADDRESS + RAM_LATENCY + 1 + MULTIPLIER_LATENCY
+# The stages in `FirBank`'s table.
+_INDEX = 1
+_ADDRESS = _INDEX + 1
+_READ = _ADDRESS + RAM_LATENCY
+_OPERAND = _READ + 1
+_PRODUCT = _OPERAND + MULTIPLIER_LATENCY
 
 
 class FirBank(wiring.Component):
@@ -26,6 +29,18 @@ class FirBank(wiring.Component):
     The multipliers never stall. So back-pressure acts on `claims`: the bank offers each period's
     note there, and once that is taken, the period's outputs follow in order on `outputs`.
     `events` has a strobe for each of `EVENTS`.
+
+    Stages count cycles from the scan's step. Each cluster of rows is one later than the last.
+
+        stage     holds                                       after the stage before
+        INDEX     the step's place in history and taps        1
+        ADDRESS   each RAM's own address                      1
+        READ      a sample and a tap                          RAM_LATENCY
+        OPERAND   their parts, and the sums of those          1
+        PRODUCT   a product for each plane                    MULTIPLIER_LATENCY
+        term      the sum over a row's columns                the adder tree's
+        leaving   a group's sums, which shift out by row 0    1
+        output    the planes joined, rounded and limited      0 to 2, and ROUNDING_LATENCY
     """
 
     def __init__(self, folding: Folding) -> None:
@@ -69,7 +84,7 @@ class FirBank(wiring.Component):
         m.d.comb += [
             intake.live.eq(self.live),
             intake.events.eq(self.events),
-            intake.release.eq(Delayed(m, self.scan.done, reset=True)[1 + clusters]),
+            intake.release.eq(Delayed(m, self.scan.done, reset=True)[_INDEX + clusters]),
         ]
 
     def _samples(self, m: Module) -> dict[tuple[int, int], list[Value]]:
@@ -107,10 +122,10 @@ class FirBank(wiring.Component):
 
         cells = [(row, column) for row in range(folding.rows) for column in range(folding.columns)]
         if shape.diagonal:
-            return {cell: [each[1] for each in read(*cell)] for cell in cells}
+            return {cell: [each[_OPERAND - _READ] for each in read(*cell)] for cell in cells}
         shared = [read(0, column) for column in range(folding.columns)]
         return {
-            (row, column): [each[1 + row // CLUSTER] for each in shared[column]]
+            (row, column): [each[_OPERAND - _READ + row // CLUSTER] for each in shared[column]]
             for row, column in cells
         }
 
@@ -128,14 +143,14 @@ class FirBank(wiring.Component):
             for column in range(folding.columns):
                 parts = []
                 for part in range(1 + folding.shape.complex_output):
-                    at = place[late + 1]
+                    at = place[_INDEX + late]
                     hit = (
-                        write[late + 1]
+                        write[_INDEX + late]
                         & (at.row == row)
                         & (at.column == column)
                         & (at.part == part)
                     )
-                    store = (register(m, hit), place[late + 2].index, word[late + 2])
+                    store = (register(m, hit), place[_ADDRESS + late].index, word[_ADDRESS + late])
                     parts.append(
                         ram(m, folding.groups * folding.steps, store, index[_ADDRESS + late])
                     )
@@ -145,9 +160,12 @@ class FirBank(wiring.Component):
                 operands[row, column] = [register(m, each, port.word.shape()) for each in parts]
 
         value, latency = gather(m, stored, port.place.row, Cat(port.place.part, port.place.column))
-        m.d.comb += port.fetch.ready.eq(register(m, index[_ADDRESS - 1] == port.place.index))
+        m.d.comb += port.fetch.ready.eq(register(m, index[_INDEX] == port.place.index))
         taken = Delayed(m, port.fetch.valid & port.fetch.ready, reset=True)
-        m.d.comb += [port.fetched.valid.eq(taken[RAM_LATENCY + latency]), port.fetched.p.eq(value)]
+        m.d.comb += [
+            port.fetched.valid.eq(taken[_READ - _ADDRESS + latency]),
+            port.fetched.p.eq(value),
+        ]
         return operands
 
     def _sums(

@@ -14,12 +14,16 @@ from tauscope.hdl.ports import pair_layout, parts_of
 from tauscope.hdl.primitives import MULTIPLIER_LATENCY, RAM_LATENCY, multiply, ram
 from tauscope.model.words import sum_bits
 
-# Cycles after a step, in the first cluster of lanes.
+# The stages in `Lanes`' table. Those of the sums count back from where they meet the terms.
 _ADDRESS = 3
-_OPERAND = _ADDRESS + RAM_LATENCY
-_TERM = _OPERAND + 1 + MULTIPLIER_LATENCY + 1
-_FETCH = _TERM - RAM_LATENCY - 3
+_READ = _ADDRESS + RAM_LATENCY
+_OPERAND = _READ + 1
+_PRODUCT = _OPERAND + MULTIPLIER_LATENCY
+_TERM = _PRODUCT + 1
 _WRITE = _TERM + 1
+_SUM_READ = _TERM - 1
+_SUM_ADDRESS = _SUM_READ - RAM_LATENCY
+_FETCH = _SUM_ADDRESS - 2
 
 
 class Lanes(wiring.Component):
@@ -31,6 +35,20 @@ class Lanes(wiring.Component):
 
     `release` pulses when a period has been read, `finished` when a kept block's sums are all
     written. A `fetch` is served in any cycle that has no step.
+
+    Stages count cycles from the lanes' step. Each cluster of lanes is one later than the last.
+
+        stage         holds                                     when
+        ADDRESS       the places of x and y in the ring         3: lag, sum, wrap
+        READ          x and y                                   RAM_LATENCY later
+        OPERAND       their parts, and the sums of those        1 later
+        PRODUCT       a product for each multiplier             MULTIPLIER_LATENCY later
+        TERM          the words of y x*, and their sums so far  1 later
+        WRITE         the new sums                              1 later
+
+        SUM_READ      the sums so far                           1 before TERM
+        SUM_ADDRESS   their place, at each lane's RAM           RAM_LATENCY before that
+        FETCH         the choice of a step's or a fetch's       2 before that
     """
 
     def __init__(self, folding: Folding) -> None:
@@ -74,8 +92,9 @@ class Lanes(wiring.Component):
             late = lane // CLUSTER
             totals = [Signal(wide, reset_less=True) for _ in terms]
             write = (busy[lead + _WRITE + late], address[_WRITE - _FETCH + late], Cat(totals))
-            read = ram(m, folding.sum_depth, write, address[2 + late], f"lane{lane}_sums")
-            before = register(m, Mux(fresh[lead + _TERM - 1 + late], 0, read))
+            at = address[_SUM_ADDRESS - _FETCH + late]
+            read = ram(m, folding.sum_depth, write, at, f"lane{lane}_sums")
+            before = register(m, Mux(fresh[lead + _SUM_READ + late], 0, read))
             for word, (total, term) in enumerate(zip(totals, terms, strict=True)):
                 stored[lane, word] = before.word_select(word, wide.width).as_signed()
                 m.d.sync += total.eq(stored[lane, word] + term)
@@ -103,7 +122,7 @@ class Lanes(wiring.Component):
         imaginary = Delayed(m, steps[lead].group >= real_passes)
 
         y = self._read(m, steps[lead], [0] * len(lags))
-        shared = [Delayed(m, each) for each in self._row_operands(y, imaginary[_OPERAND])]
+        shared = [Delayed(m, each) for each in self._row_operands(y, imaginary[_READ])]
         x = self._column_operands(self._read(m, steps[lead], lags))
         if lead:
             early = self._read(m, steps[0], [lag + lead for lag in lags])
@@ -116,14 +135,14 @@ class Lanes(wiring.Component):
                 x, next_x = ([register(m, each) for each in chain] for chain in (x, next_x))
             if lane:
                 next_x = [register(m, each) for each in next_x]
-                load = starts[lead + _OPERAND + late]
+                load = starts[lead + _READ + late]
                 x = [Mux(load, new, old) for new, old in zip(next_x, x, strict=True)]
             x = [register(m, each) for each in x]
             products = [
-                multiply(m, shared[k][1 + late], b, f"lane{lane}_product{k}")
+                multiply(m, shared[k][_OPERAND - _READ + late], b, f"lane{lane}_product{k}")
                 for k, b in enumerate(x)
             ]
-            words = self._join(products, imaginary[_TERM - 1 + late])
+            words = self._join(products, imaginary[_PRODUCT + late])
             terms.append([register(m, word) for word in words])
         return terms
 
