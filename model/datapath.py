@@ -24,6 +24,7 @@ class Block:
     `clipped` counts the input parts (I and Q apart) at either rail in the newest period of each
     output; `saturated` counts the output parts that were limited.
     `total` is the sum of d[n] itself, as floats, from every source that has it.
+    `powers` is each output's sum of |d[n]|², from a source with no R_dd; `real` is then empty.
     """
 
     real: np.ndarray
@@ -32,6 +33,7 @@ class Block:
     clipped: int = 0
     saturated: int = 0
     total: np.ndarray | None = None
+    powers: np.ndarray | None = None
 
     @property
     def covariance(self) -> np.ndarray:
