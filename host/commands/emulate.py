@@ -121,6 +121,13 @@ def _from_recording(front_end: FrontEnd, args: argparse.Namespace) -> _Emulated:
             f"the time stamps are so coarse that the sample rate, {source.rate:.9g} Hz, may be "
             f"{1e6 * source.rate_doubt:.2g} ppm off; give the exact one with --sample-rate"
         )
+    is_folded = recording.periods > 1 or recording.origin < -1
+    if (args.repeat or 1) > 1 and is_folded and not source.are_traces:
+        warnings.append(
+            f"the recording runs to {quantity(source.end, 's', 4)} and was cut into periods of "
+            f"{quantity(setup.period, 's', 4)}; if it is a single shot, its later echoes are "
+            "folded into the period and show at false delays: give --traces, or a longer `period`"
+        )
     notes = {}
     if signal.notes.get("period") == setup.period and "delays" in signal.notes:
         delays = (np.array(signal.notes["delays"]) - (args.start or 0.0)) % setup.period

@@ -39,7 +39,7 @@ def add_capture_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_traces_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--traces", action="store_true", help="each column of the file is one period's trace"
+        "--traces", action="store_true", help="each column, or each place of a scan, is one shot"
     )
 
 

@@ -2,12 +2,17 @@
 
 import argparse
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tauscope.host.commands.file_arguments import add_file_arguments, selection_of
-from tauscope.host.files.formats import format_of, locate
-from tauscope.host.files.selection import open_selected
+from tauscope.host.commands.file_arguments import (
+    add_file_arguments,
+    add_traces_argument,
+    selection_of,
+)
+from tauscope.host.files.formats import IsScan, format_of, locate
+from tauscope.host.files.selection import Selection, open_selected
 from tauscope.host.files.touchstone import read_sweep
 from tauscope.host.files.variables import AmbiguousVariable
 from tauscope.host.sources.levels import measure
@@ -30,6 +35,7 @@ _UNITS = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a capture, recording, pulse or sweep")
     parser.add_argument("--json", action="store_true", help="one JSON object on standard output")
+    add_traces_argument(parser)
     add_file_arguments(parser)
 
 
@@ -42,7 +48,7 @@ def run(args: argparse.Namespace) -> None:
     elif format == "touchstone":
         facts |= _sweep(path)
     else:
-        facts |= _signal(path, args)
+        facts |= _signal(path, selection_of(args))
     facts["warnings"] = facts.pop("warnings", [])
     if args.json:
         print(json.dumps(facts))
@@ -54,9 +60,11 @@ def run(args: argparse.Namespace) -> None:
         print(f"warning: {warning}")
 
 
-def _signal(path: Path, args: argparse.Namespace) -> Facts:
+def _signal(path: Path, selection: Selection) -> Facts:
     try:
-        signal = open_selected(path, selection_of(args))
+        signal = open_selected(path, selection)
+    except IsScan:
+        return _signal(path, replace(selection, traces=True))
     except AmbiguousVariable as error:
         warning = "the file holds several arrays; name one with --variable"
         return {"format": error.format, "variables": error.shapes, "warnings": [warning]}
@@ -72,6 +80,7 @@ def _signal(path: Path, args: argparse.Namespace) -> Facts:
         "type": "text" if signal.format == "csv" else signal.stored.name,
     }
     optional: Facts = {
+        "scan": list(signal.scan),
         "duration": rate and signal.samples / rate,
         "start": signal.start,
         "frequency": signal.frequency,
@@ -85,8 +94,10 @@ def _signal(path: Path, args: argparse.Namespace) -> Facts:
         optional["range"] = [levels.low, levels.high]
     except InputError as error:
         warnings.append(str(error))
-    if signal.channels > signal.samples:
-        warnings.append("more channels than samples: give --transpose, or --traces to `emulate`")
+    if signal.scan and not signal.times and signal.scan[-1] > signal.samples:
+        warnings.append("the scan's last axis is longer than its first: --transpose if it is time")
+    elif signal.channels > signal.samples and not selection.traces:
+        warnings.append("more channels than samples: give --transpose, or --traces for shots")
     return facts | {key: value for key, value in optional.items() if value} | {"warnings": warnings}
 
 
@@ -117,7 +128,8 @@ def _text(key: str, value: Any) -> str:
         lines = (f"{name} {' × '.join(map(str, shape))}".strip() for name, shape in value.items())
         return f"\n{'':13}".join(lines)
     if isinstance(value, list):
-        return (" to " if key in ("range", "band") else ", ").join(_text(key, v) for v in value)
+        joint = {"range": " to ", "band": " to ", "scan": " × "}.get(key, ", ")
+        return joint.join(_text(key, part) for part in value)
     if key in _UNITS:
         return quantity(value, _UNITS[key], 8)
     return f"{value:.7g}" if isinstance(value, float) else str(value)

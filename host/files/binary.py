@@ -15,6 +15,7 @@ from typing import IO
 
 import numpy as np
 
+from tauscope.host.files.arrays import array_signal
 from tauscope.host.files.signal import CHUNK_VALUES, Signal, spans
 from tauscope.model.errors import InputError
 
@@ -141,23 +142,9 @@ def open_npy(storage: Storage) -> Signal:
             f"{path}: truncated: its header promises {needed} bytes and {there} are there; "
             "copy or record it again"
         )
-    if len(shape) == 3 and shape[2] == 2 and dtype.kind != "c" and not is_fortran:
-        return Grid(storage, offset, dtype, shape[0], 2 * shape[1]).signal("npy").paired()
-    height, width = table_shape(path, shape)
-    if is_fortran and width > 1:
-        return Grid(storage, offset, dtype, width, height).signal("npy").transposed()
-    return Grid(storage, offset, dtype, height, width).signal("npy")
-
-
-def table_shape(path: Path, shape: tuple[int, ...]) -> tuple[int, int]:
-    """Rows and columns. Axes of length 1 do not count, so a row vector is a column too."""
-    axes = [length for length in shape if length != 1]
-    if len(axes) > 2:
-        raise InputError(
-            f"{path}: the array has the shape {shape}; save samples as rows and channels as columns"
-        )
-    height, width, *_ = (*axes, 1, 1)
-    return (height, width) if height and width else (0, 1)
+    return array_signal(
+        shape, is_fortran, lambda *size: Grid(storage, offset, dtype, *size).signal("npy")
+    )
 
 
 def joined(pieces: list[Signal]) -> Signal:

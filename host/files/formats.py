@@ -26,6 +26,10 @@ _MAGIC = {b"\x93NUMPY": "npy", _HDF5: "hdf5", b"RIFF": "wav", b"RF64": "wav", b"
 _MAX_TIMED_COLUMNS = 1025
 
 
+class IsScan(InputError):
+    """An array of three or more axes, which only --traces takes."""
+
+
 def format_by_name(path: Path) -> str | None:
     name = path.name.lower()
     suffix = path.suffix.lower().lstrip(".")
@@ -97,6 +101,13 @@ def open_signal(path: str | Path, options: ReadOptions | None = None) -> Signal:
         signal = signal.transposed() if signal.samples == 1 and not signal.times else signal
     else:
         signal = open_raw(path, format)
+    if signal.scan and not options.traces:
+        if len(signal.scan) > 2 or not signal.has_pair_axis:
+            raise IsScan(
+                f"{path}: the array has the shape {(signal.samples, *signal.scan)}; give --traces "
+                "if it is a scan, or save samples as rows and channels as columns"
+            )
+        signal = replace(signal.paired(), scan=())
     return replace(signal, notes=notes_beside(path))
 
 
@@ -107,6 +118,8 @@ def _is_printable(head: bytes) -> bool:
 def _without_time_column(signal: Signal) -> Signal:
     """An array's first column is time if it rises in even steps."""
     if signal.times or not 2 <= signal.channels <= _MAX_TIMED_COLUMNS or signal.stored.kind != "f":
+        return signal
+    if signal.scan:
         return signal
     first = signal.pick([0])
     steps = np.diff(first.read(slice(0, 64), ALL)[:, 0].real)

@@ -17,11 +17,13 @@ class Selection(ReadOptions):
     sample_rate: float | None = None
     coding: str | None = None
     start: float | None = None
-    traces: bool = False
 
 
-def open_selected(path: str | Path, selection: Selection) -> Signal:
+def open_selected(path: str | Path, selection: Selection, wants_complex: bool = False) -> Signal:
+    """With `wants_complex`, a scan's last axis is I and Q if it has length 2."""
     signal = open_signal(path, selection)
+    if wants_complex and signal.has_pair_axis:
+        signal = signal.paired()
     if selection.transpose:
         if signal.times:
             raise signal.error("its time stamps say which way time runs; leave --transpose out")

@@ -21,6 +21,7 @@ class ReadOptions:
     variable: str | None = None
     where: str | None = None
     decimal: Literal["point", "comma"] | None = None
+    traces: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,8 @@ class Signal:
     `stored` is the type of one real number in the file. `rate_error` is the relative doubt that
     rounding leaves in `sample_rate`. `times` gives the time stamps of a slice of rows, if the
     file has any, and `gap` says where they are not evenly spaced. `notes` is what tauscope
-    wrote about a file that it made.
+    wrote about a file that it made. `scan` is the shape that the channels have in an array of three
+    or more axes, and `turn` gives that array with time at its other end.
     """
 
     path: Path
@@ -51,6 +53,14 @@ class Signal:
     variables: dict[str, tuple[int, ...]] = field(default_factory=dict)
     notes: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    scan: tuple[int, ...] = ()
+    turn: Callable[[], "Signal"] | None = None
+    is_stored_by_channel: bool = False
+
+    @property
+    def has_pair_axis(self) -> bool:
+        """Whether the last axis of a scan may be I and Q."""
+        return self.scan[-1:] == (2,) and not self.is_complex
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.path}: {message}")
@@ -65,13 +75,25 @@ class Signal:
         for rows in spans(0, self.samples, CHUNK_VALUES // self.channels):
             yield self.read(rows, ALL)
 
+    def tiles(self) -> Iterator[tuple[int, np.ndarray]]:
+        """Every value once, in the order that is quickest to read: a first row, and a piece."""
+        width = CHUNK_VALUES // max(1, self.samples) if self.is_stored_by_channel else self.channels
+        for columns in spans(0, self.channels, width):
+            for rows in spans(0, self.samples, CHUNK_VALUES // max(1, min(width, self.channels))):
+                yield rows.start, self.read(rows, columns)
+
     def transposed(self) -> "Signal":
+        if self.turn:
+            turned = self.turn()
+            layout = ("samples", "channels", "read", "scan", "turn", "is_stored_by_channel")
+            return replace(self, **{key: getattr(turned, key) for key in layout})
         return replace(
             self,
             samples=self.channels,
             channels=self.samples,
             read=lambda rows, columns: self.read(columns, rows).T,
             names=(),
+            is_stored_by_channel=not self.is_stored_by_channel,
         )
 
     def pick(self, columns: Sequence[int]) -> "Signal":
@@ -80,12 +102,13 @@ class Signal:
         def read(rows: slice, wanted: slice) -> np.ndarray:
             indices = chosen[wanted]
             low, high = int(indices.min()), int(indices.max()) + 1
-            if high - low > 64 * len(indices):
+            if high - low > (2 if self.is_stored_by_channel else 64) * len(indices):
                 return np.hstack([self.read(rows, slice(at, at + 1)) for at in indices])
-            return self.read(rows, slice(low, high))[:, indices - low]
+            values = self.read(rows, slice(low, high))
+            return values if np.all(np.diff(indices) == 1) else values[:, indices - low]
 
         names = tuple(self.names[column] for column in columns) if self.names else ()
-        return replace(self, channels=len(chosen), read=read, names=names)
+        return replace(self, channels=len(chosen), read=read, names=names, scan=(), turn=None)
 
     def paired(self) -> "Signal":
         """Neighbouring real channels as I and Q."""
@@ -101,7 +124,8 @@ class Signal:
             exact = np.result_type(parts.dtype.newbyteorder("="), np.float32)
             return np.ascontiguousarray(parts, exact).view(np.result_type(exact, np.complex64))
 
-        return replace(self, channels=self.channels // 2, is_complex=True, read=read, names=())
+        pairs = replace(self, channels=self.channels // 2, is_complex=True, read=read, names=())
+        return replace(pairs, scan=self.scan[:-1] if self.has_pair_axis else (), turn=None)
 
     def flattened(self) -> "Signal":
         """One channel that runs through the rows, one after the other."""

@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 
 from tauscope.host.files import mat_to_npz
-from tauscope.host.files.binary import Storage, npy_header, open_npy, table_shape
+from tauscope.host.files.arrays import array_signal, long_axes
+from tauscope.host.files.binary import Storage, npy_header, open_npy
 from tauscope.host.files.signal import ALL, ReadOptions, Signal, from_array
 from tauscope.host.files.time_axis import round_rate, with_times
 from tauscope.model.errors import InputError
@@ -113,9 +114,10 @@ def _nearby(name: str, variables: dict[str, Variable]) -> list[str]:
 
 
 def _timed(signal: Signal, name: str, variables: dict[str, Variable]) -> Signal:
+    other_end = signal.scan[-1] if signal.scan else signal.channels
     for key in _nearby(name, variables):
         leaf, variable = _leaf(key), variables[key]
-        if leaf in _TIME_NAMES and variable.size in (signal.samples, signal.channels):
+        if leaf in _TIME_NAMES and variable.size in (signal.samples, other_end):
             axis = variable.open()
             if axis.channels == 1 and not axis.is_complex and axis.samples > 1:
                 signal = signal if axis.samples == signal.samples else signal.transposed()
@@ -175,7 +177,7 @@ def _npz(path: Path, converted: Storage | None = None) -> dict[str, Variable]:
 
 
 def _in_memory(path: Path, values: np.ndarray) -> Signal:
-    return from_array(path, "", values.reshape(table_shape(path, values.shape)))
+    return from_array(path, "", values.reshape(-1, 1))
 
 
 def _mat(path: Path) -> dict[str, Variable]:
@@ -221,8 +223,6 @@ def _hdf5(path: Path) -> dict[str, Variable]:
 
 
 def _dataset(path: Path, node: Any) -> Signal:
-    height, width = table_shape(path, node.shape)
-    axes = [axis for axis, length in enumerate(node.shape) if length != 1]
     parts = node.dtype.names
     if parts and parts[0].lower().startswith(("im", "q")):
         parts = parts[::-1]
@@ -233,14 +233,32 @@ def _dataset(path: Path, node: Any) -> Signal:
             "so it was never filled; record it again"
         )
 
-    def read(rows: slice, columns: slice) -> np.ndarray:
-        chosen = dict(zip(axes, (rows, columns), strict=False))
-        with _damage(path):
-            values = np.asarray(node[tuple(chosen.get(axis, 0) for axis in range(node.ndim))])
-        values = values[parts[0]] + 1j * values[parts[1]] if parts else values
-        return values if values.ndim == 2 else values.reshape(-1, 1)
+    def table(height: int, width: int) -> Signal:
+        def read(rows: slice, columns: slice) -> np.ndarray:
+            with _damage(path):
+                values = _block(node, height, rows, columns)
+            return values[parts[0]] + 1j * values[parts[1]] if parts else values
 
-    is_complex = bool(parts) or node.dtype.kind == "c"
-    signal = Signal(path, "hdf5", height, width, stored, is_complex, read)
+        is_complex = bool(parts) or node.dtype.kind == "c"
+        return Signal(path, "hdf5", height, width, stored, is_complex, read)
+
     # MATLAB stores its matrices column by column.
-    return signal.transposed() if "MATLAB_class" in node.attrs and width > 1 else signal
+    is_matlab = "MATLAB_class" in node.attrs
+    return array_signal(node.shape[:: -1 if is_matlab else 1], is_matlab, table)
+
+
+def _block(node: Any, height: int, rows: slice, columns: slice) -> np.ndarray:
+    """Part of a dataset whose first axes make `height` rows, and whose others the columns."""
+    lengths = long_axes(node.shape)
+    split = next(at for at in range(len(lengths) + 1) if math.prod(lengths[:at]) == height)
+    covering: list[slice] = []
+    sizes, trims = [], []
+    for side, wanted in ((lengths[:split], rows), (lengths[split:], columns)):
+        first, last, _ = wanted.indices(math.prod(side))
+        inner = math.prod(side[1:])
+        low, high = first // inner, -(-max(first, last) // inner)
+        covering += [slice(low, high), *[ALL] * len(side)][: len(side)]
+        sizes.append((high - low) * inner)
+        trims.append(slice(first - low * inner, last - low * inner))
+    index = tuple(0 if length == 1 else covering.pop(0) for length in node.shape)
+    return np.asarray(node[index]).reshape(sizes)[tuple(trims)]

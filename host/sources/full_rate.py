@@ -48,7 +48,7 @@ class FullRate:
 
 
 def open_full_rate(path: str, setup: Setup, selection: Selection) -> FullRate:
-    signal = open_selected(path, selection)
+    signal = open_selected(path, selection, setup.sampler.is_complex)
     is_pair = signal.channels == 2 and not signal.is_complex and signal.format != "sigmf"
     # With a mixer in the setup, two real channels may as well be two inputs.
     if is_pair and not selection.traces and setup.sampler.is_complex and not setup.sampler.center:

@@ -48,8 +48,8 @@ class Coding:
 
 def measure(signal: Signal) -> Levels:
     """Raises InputError at a NaN, and for a file with no signal."""
-    low, high, is_whole, used_bits, row = np.inf, -np.inf, True, 0, 0
-    for chunk in signal.chunks():
+    low, high, is_whole, used_bits = np.inf, -np.inf, True, 0
+    for row, chunk in signal.tiles():
         parts = _parts(chunk)
         least, most = float(parts.min()), float(parts.max())
         if not np.isfinite([least, most]).all():
@@ -57,12 +57,12 @@ def measure(signal: Signal) -> Levels:
             raise signal.error(
                 f"sample {bad + 1} is NaN or infinite; mend it, or cut the file there"
             )
-        low, high, row = min(low, least), max(high, most), row + len(chunk)
+        low, high = min(low, least), max(high, most)
         if is_whole and signal.stored.kind == "f":
             is_whole = max(-low, high) < 2**53 and bool(np.all(parts == np.rint(parts)))
         if is_whole and not used_bits & 1:
             used_bits |= int(np.bitwise_or.reduce(parts.astype(np.int64), axis=None))
-    if not row:
+    if not signal.samples:
         raise signal.error("is empty: it holds no samples; record or export it again")
     if (peak := max(-low, high)) and not _SIZES[0] < peak < _SIZES[1]:
         raise signal.error(
