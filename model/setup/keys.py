@@ -1,8 +1,9 @@
 """The keys of a setup file and the rules between them. docs/setup.md explains each."""
 
+import math
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from tauscope.model.setup.adc import AdcTable
 from tauscope.model.setup.bank import MAX_BANDS, BankTable
@@ -13,13 +14,18 @@ from tauscope.model.setup.timing import TimingTable
 from tauscope.model.setup.transmit import TransmitTable
 
 FORMAT_VERSION = 1
-MAX_CHANNELS = 512
+MAX_CHANNELS = 512  # of a bank with taps; a longer period is worked on as a window
+MAX_PERIOD_SAMPLES = 1 << 22
+MAX_WINDOW_SAMPLES = 1 << 18
 MAX_PATHS = MAX_BANDS - 1
+_SAME_RATE = 1e-6
+_WHOLE_SAMPLE = 1e-7  # what a double's rounding can leave of the longest period, and more
 
 
 class SamplerTable(Table):
     kind: Literal["uniform", "bandpass", "delayed"] = "uniform"
-    channels: Annotated[int, Field(ge=1, le=MAX_CHANNELS)]
+    channels: Annotated[int, Field(ge=1, le=MAX_PERIOD_SAMPLES)] = 0  # or `Setup` fills it in
+    rate: Positive | None = None
     samples: Literal["real", "complex"] | None = None
     bits: Annotated[int, Field(ge=2, le=18)] = 12
     center: Number | None = None
@@ -31,6 +37,15 @@ class SamplerTable(Table):
 
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:
+        if self.kind != "uniform" and (self.rate or not 1 <= self.channels <= MAX_CHANNELS):
+            raise ValueError(
+                f"a {self.kind} sampler takes `channels`, from 1 to {MAX_CHANNELS}, and no `rate`"
+            )
+        if not (self.channels or self.rate):
+            raise ValueError(
+                "`channels` is missing; add `channels = 24` (samples a period), "
+                "or `rate = 50e6` (samples a second)"
+            )
         if self.kind == "bandpass" and self.samples == "real":
             raise ValueError('a bandpass bank gives complex samples; set `samples = "complex"`')
         if self.offsets is not None and self.kind != "delayed":
@@ -68,7 +83,7 @@ class ChannelTable(Table):
 
 class Setup(Table):
     format: Annotated[int, Field(ge=1)] = FORMAT_VERSION
-    period: Annotated[float, Field(ge=1e-15, le=1e6)]
+    period: Annotated[float, Field(ge=1e-15, le=1e6)] = 0.0  # single shots get a stand-in
     paths: Annotated[int, Field(ge=1, le=MAX_PATHS)] | None = None
     speed: Positive | None = None
     round_trip: bool = True
@@ -81,11 +96,87 @@ class Setup(Table):
     timing: TimingTable = TimingTable()
     thickness: ThicknessTable | None = None
     transmit: TransmitTable | None = None
+    _extra_samples: float = PrivateAttr(0.0)
 
     @property
     def sample_rate(self) -> float:
         """Samples a second over all channels; an I/Q pair is one sample."""
-        return self.sampler.channels / self.period
+        return self.period_samples / self.period
+
+    @property
+    def period_samples(self) -> float:
+        """`sampler.channels`, but for a windowed setup whose period ends between two samples."""
+        return self.sampler.channels + self._extra_samples
+
+    @property
+    def is_periodic(self) -> bool:
+        """If not, the input is single shots, and `period` only exceeds every delay."""
+        return "period" in self.model_fields_set
+
+    @property
+    def is_windowed(self) -> bool:
+        return self.timing.window is not None or self.sampler.channels > MAX_CHANNELS
+
+    @property
+    def window(self) -> tuple[float, float]:
+        """The delays at which paths are sought."""
+        start, end = self.timing.window or (0.0, self.period)
+        return start, end
+
+    @model_validator(mode="after")
+    def _period_and_rate_agree(self) -> Self:
+        """Fills in what was left out, without marking it as given."""
+        sampler, window = self.sampler, self.timing.window
+        if not self.is_periodic:
+            if not (sampler.rate and window):
+                raise ValueError(
+                    "period: missing; add `period = 2.5e-6` (seconds) above the first table, or "
+                    "for single shots `rate` to [sampler] and `window` to [timing]"
+                )
+            reach = max(abs(window[0]), abs(window[1])) + window[1] - window[0]
+            vars(self)["period"] = math.ceil(reach * sampler.rate) / sampler.rate
+        if not sampler.rate:
+            return self
+        exact = sampler.rate * self.period
+        if self.is_periodic and not 1 <= round(exact) <= MAX_PERIOD_SAMPLES:
+            raise ValueError(
+                f"sampler.rate: that makes {exact:.6g} samples a period, and the limits are 1 and "
+                f"{MAX_PERIOD_SAMPLES}; check the units, or leave `period` out for single shots"
+            )
+        if sampler.channels and abs(sampler.channels / exact - 1) > _SAME_RATE:
+            raise ValueError(
+                f"sampler.rate: that makes {exact:.9g} samples a period, and `channels` says "
+                f"{sampler.channels}; remove one of them"
+            )
+        vars(self)["sampler"] = sampler = sampler.model_copy()
+        vars(sampler)["channels"] = round(exact)
+        if self.is_windowed and abs(exact - round(exact)) > _WHOLE_SAMPLE:
+            self._extra_samples = exact - round(exact)
+        elif abs(round(exact) / exact - 1) > _SAME_RATE:
+            raise ValueError(
+                f"sampler.rate: that makes {exact:.9g} samples a period; give a period that holds "
+                f"a whole number, such as {round(exact) / (exact / self.period):.9g}, or a "
+                "`window` in [timing]"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _the_window_suits_the_rest(self) -> Self:
+        if not self.is_windowed:
+            return self
+        start, end = self.window
+        if (samples := (end - start) * self.sample_rate) > MAX_WINDOW_SAMPLES + 0.5:
+            what = "the window" if self.timing.window else "with no window, a period"
+            raise ValueError(
+                f"timing.window: {what} holds {samples:.0f} samples, and the limit is "
+                f"{MAX_WINDOW_SAMPLES}; give `window = [from, to]` in seconds, "
+                f"{MAX_WINDOW_SAMPLES / self.sample_rate:.4g} apart at most"
+            )
+        if self.timing.gate:
+            raise ValueError("timing.gate: use `window` in its place, for the part that is kept")
+        if unused := sorted(self.bank.model_fields_set & {"method", "structure", "taps"}):
+            raise ValueError(f"bank.{unused[0]}: a window's bank has no taps; remove the key")
+        return self
 
     @model_validator(mode="after")
     def _times_lie_in_the_period(self) -> Self:
@@ -94,7 +185,7 @@ class Setup(Table):
             ("channel.delays", self.channel.delays if self.channel else None),
         ):
             for time in times or ():
-                if not 0 <= time < self.period:
+                if self.is_periodic and not 0 <= time < self.period:
                     raise ValueError(
                         f"{key}: {time:g} lies outside the period; "
                         f"give seconds from 0 to below {self.period:g}"

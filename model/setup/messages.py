@@ -12,10 +12,8 @@ from tauscope.model.errors import InputError
 from tauscope.model.setup.keys import FORMAT_VERSION, Setup
 
 _EXAMPLES = {
-    "period": "`period = 2.5e-6` (seconds) above the first table",
     "pulse": 'a [pulse] table with `file = "pulse.csv"` or a `shape`',
-    "sampler": "a [sampler] table with `channels = 24` (samples a period)",
-    "sampler.channels": "`channels = 24` (samples a period) to [sampler]",
+    "sampler": "a [sampler] table with `channels = 24` (samples a period) or a `rate`",
 }
 
 

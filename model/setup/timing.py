@@ -1,19 +1,26 @@
 """[timing]: docs/timing.md explains each key."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from tauscope.model.setup.table import Positive, Table
+from tauscope.model.setup.table import Number, Positive, Table
 
 
 class TimingTable(Table):
-    """[timing]: the trigger, the sync input and the gate."""
+    """[timing]: the trigger, the sync input, the window and the gate."""
 
     sync: Literal["internal", "external", "signal"] = "internal"
     offset: float = 0.0
     trigger_width: Positive | None = None
+    window: Annotated[list[Number], Field(min_length=2, max_length=2)] | None = None
     gate: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+
+    @model_validator(mode="after")
+    def _the_window_rises(self) -> Self:
+        if self.window and self.window[0] >= self.window[1]:
+            raise ValueError("`window` is [from, to] in seconds; give the earlier time first")
+        return self
 
     def check(self, period: float, sampler_kind: str, channels: int) -> None:
         """The rules that involve other tables. Raises ValueError."""
@@ -26,6 +33,8 @@ class TimingTable(Table):
             raise ValueError(
                 f"timing.trigger_width: the trigger would never fall; give seconds below {period:g}"
             )
+        if self.window:
+            self._check_window(self.window, period, sampler_kind)
         if self.gate is None:
             return
         start, end = self.gate
@@ -44,6 +53,20 @@ class TimingTable(Table):
             raise ValueError(
                 f"timing.gate: it holds {'every' if blanked else 'no'} sample, as they are "
                 f"{period / channels:g} s apart; make it {'shorter' if blanked else 'longer'}"
+            )
+
+    @staticmethod
+    def _check_window(window: list[float], period: float, sampler_kind: str) -> None:
+        if sampler_kind != "uniform":
+            raise ValueError(
+                f"timing.window: a {sampler_kind} sampler converts once a period, so no part of "
+                "the period can be cut out; remove the window"
+            )
+        start, end = window
+        if not (start > -period and end <= min(period, start + period) * (1 + 1e-12)):
+            raise ValueError(
+                "timing.window: give [from, to] in seconds from time 0, "
+                f"both within a period ({period:g}) of it and of each other"
             )
 
     def gated_channels(self, period: float, channels: int) -> list[int]:

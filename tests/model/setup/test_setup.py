@@ -39,7 +39,7 @@ def test_the_minimal_setup_is_enough(tmp_path):
         ("paths = 3", "channels = 3", "move it to [sampler]"),
         ('"uniform"', '"unifrom"', "sampler.kind: must be 'uniform', 'bandpass' or 'delayed'"),
         ('"uniform"', '"bandpass"', 'set `samples = "complex"`'),
-        ("= 24", "= 100000000", "sampler.channels: must be less than or equal to 512"),
+        ("= 24", "= 100000000", "sampler.channels: must be less than or equal to 4194304"),
         ('file = "pulse.csv"', 'shape = "gaussian"', "pulse: a gaussian pulse needs `width`"),
         ('file = "pulse.csv"', "", "pulse: give one of"),
         ('"real"', '"real"\n[channel]\ndelays = [3e-6]', "channel.delays: 3e-06 lies outside"),
