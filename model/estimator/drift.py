@@ -49,8 +49,13 @@ def common_drift(tracks: list[Track]) -> Drift | None:
     return Drift(rate, deviation) if abs(rate) > _SIGNIFICANCE * deviation else None
 
 
+def tracker_for(cells: float) -> Tracker:
+    """`cells` is the period over the resolution."""
+    return Tracker(gate=min(1 / cells, 0.25))
+
+
 def new_tracker(design: Design) -> Tracker:
-    return Tracker(gate=min(1 / len(design.bands), 0.25))
+    return tracker_for(len(design.bands))
 
 
 def follow(tracker: Tracker, time: float, estimate: Estimate, period: float) -> list[Track]:
@@ -62,9 +67,18 @@ def follow(tracker: Tracker, time: float, estimate: Estimate, period: float) -> 
 def survey_drift(
     design: Design, estimator: Estimator, outputs: int, block_at: Callable[[int, int], Block]
 ) -> Drift | None:
+    def estimate_at(first: int, length: int) -> Estimate:
+        return estimator.estimate(block_at(first, length))
+
+    return probe_drift(estimate_at, outputs, design.setup.period, len(design.bands))
+
+
+def probe_drift(
+    estimate_at: Callable[[int, int], Estimate], outputs: int, period: float, cells: float
+) -> Drift | None:
     """Drift within a capture, from short probes at growing distances.
 
-    `block_at(first, length)` sums any stretch of its `outputs` periods.
+    `estimate_at(first, length)` takes any stretch of its `outputs` periods.
     The slope so far predicts each next probe, so no whole turn of the period is missed.
     """
     found = None
@@ -74,15 +88,15 @@ def survey_drift(
         starts = [index * length for index in range(_EVEN_PROBES - 1)]
         while starts[-1] < outputs - length:
             starts.append(min(4 * starts[-1], outputs - length))
-        tracker, doubts = new_tracker(design), 0
+        tracker, doubts = tracker_for(cells), 0
         for start in starts:
-            estimate = estimator.estimate(block_at(start, length))
-            follow(tracker, start + length / 2, estimate, design.setup.period)
+            estimate = estimate_at(start, length)
+            follow(tracker, start + length / 2, estimate, period)
             doubts += bool(estimate.warnings)
         drift = common_drift(tracker.tracks)
         found = drift or found
         # Probes that the drift smears, or that earn warnings, give way to shorter ones.
-        smear = abs(drift.rate) * length * len(design.bands) if drift else np.inf
+        smear = abs(drift.rate) * length * cells if drift else np.inf
         if smear < 0.2 or (drift is None and 2 * doubts < len(starts)):
             break
     return found
