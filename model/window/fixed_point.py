@@ -1,0 +1,152 @@
+"""The bit-accurate model of the window's core, and the words that cross its ports.
+
+For the M samples x[n] of one shot's gate, and each band k, the gateware computes
+
+    d_k = floor(sum_n x[n] w[k n mod M] / 2**shift + 1/2)
+
+for the real and the imaginary part alone, where w[i] is `AMPLITUDE` exp(-j 2 pi i / M) rounded to
+whole numbers. No input can make |d_k| exceed 2**21, so nothing is ever limited.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from tauscope.model.bank import BankShape
+from tauscope.model.datapath import Block
+from tauscope.model.window.shape import WindowShape
+from tauscope.model.words import HEADER, Result
+
+TABLE_BITS = 16
+AMPLITUDE = (1 << TABLE_BITS - 1) - 1
+# The widest d whose powers, summed over the longest block, still fit a word.
+OUTPUT_BITS = 22
+WORD_BITS = 64
+# The words of each band, after the header.
+BAND_WORDS = ("real", "imag", "power")
+
+# Entries of the transform's matrix that are held at a time.
+_SLICE_ENTRIES = 1 << 21
+
+
+def parts(shape: WindowShape) -> int:
+    """Real numbers in a sample."""
+    return 1 + shape.complex_input
+
+
+def shift(shape: WindowShape) -> int:
+    """Bits dropped from a sum."""
+    growth = (shape.samples * parts(shape) - 1).bit_length()
+    return max(0, shape.sample_bits + TABLE_BITS - 1 + growth - OUTPUT_BITS)
+
+
+def output_scale(shape: WindowShape) -> float:
+    """The gateware's d_k over the exact transform of the same ADC codes."""
+    return AMPLITUDE / 2 ** shift(shape)
+
+
+def as_bank(shape: WindowShape) -> BankShape:
+    """The transform is a bank of one tap, whose period is the gate."""
+    return BankShape(
+        channels=shape.samples,
+        outputs=shape.bands,
+        taps=1,
+        complex_input=shape.complex_input,
+        complex_output=True,
+        sample_bits=shape.sample_bits,
+        tap_bits=TABLE_BITS,
+    )
+
+
+def table_size(shape: WindowShape) -> int:
+    """The table holds a quarter turn of w; each further quarter is -j times the one before."""
+    return shape.samples // 4
+
+
+def table_words(shape: WindowShape) -> list[int]:
+    """The signed word for each tap address: an entry's real part, then its imaginary one."""
+    return _quarter_turn(shape).view(float).astype(int).tolist()
+
+
+def window_outputs(shape: WindowShape, codes: np.ndarray) -> np.ndarray:
+    """d for ADC codes of (shots, samples), as (shots, bands)."""
+    turn = np.outer([1, -1j, -1, 1j], _quarter_turn(shape)).ravel()
+    bands = shape.first_band + np.arange(shape.bands)
+    # Whole numbers in float64 let BLAS work, and every partial sum stays below 2**53.
+    sums = np.zeros((len(codes), shape.bands), complex)
+    step = max(1, _SLICE_ENTRIES // shape.bands)
+    for start in range(0, shape.samples, step):
+        times = np.arange(start, min(start + step, shape.samples))
+        sums += codes[:, start : start + step] @ turn[np.outer(times, bands) % shape.samples]
+    return np.floor(sums.view(float) / 2 ** shift(shape) + 0.5).view(complex)
+
+
+def accumulate_window(
+    shape: WindowShape, chunks: Iterable[np.ndarray], lengths: Sequence[int]
+) -> Iterator[Block]:
+    """The gateware's blocks of these lengths, for chunks of ADC codes of (shots, samples)."""
+    shots = (_shot_words(shape, chunk) for chunk in chunks if len(chunk))
+    waiting = np.zeros((0, 0), np.int64)
+    for length in lengths:
+        sums, missing = np.zeros(1 + len(BAND_WORDS) * shape.bands, np.int64), length
+        while missing:
+            if not len(waiting):
+                if (fresh := next(shots, None)) is None:
+                    return
+                waiting = fresh
+            used, waiting = waiting[:missing], waiting[missing:]
+            sums += used.sum(axis=0)
+            missing -= len(used)
+        yield block_of(sums[1:], length, clipped=int(sums[0]))
+
+
+def word_count(shape: WindowShape) -> int:
+    return len(HEADER) + len(BAND_WORDS) * shape.bands
+
+
+def band_words(block: Block) -> list[int]:
+    """A block's sums, as they follow the header."""
+    if block.total is None or block.powers is None:
+        raise ValueError("a window's block needs its total and its powers")
+    columns = (block.total.real, block.total.imag, block.powers)
+    return np.column_stack([each.astype(np.int64) for each in columns]).ravel().tolist()
+
+
+def block_of(words: Sequence[int] | np.ndarray, periods: int, clipped: int) -> Block:
+    """The block with these `band_words`."""
+    real, imag, powers = np.array(words, np.int64).reshape(-1, len(BAND_WORDS)).T
+    no_matrix = np.zeros((0, 0), np.int64)
+    return Block(no_matrix, None, periods, clipped, total=real + 1j * imag, powers=powers)
+
+
+def encode_result(result: Result) -> list[int]:
+    """The signed words that the core sends for a result."""
+    block = result.block
+    header = [getattr(block if hasattr(block, name) else result, name) for name in HEADER]
+    return header + band_words(block)
+
+
+def decode_result(shape: WindowShape, words: Sequence[int]) -> Result:
+    """Words may be given signed or as their unsigned bit patterns."""
+    if len(words) != word_count(shape):
+        raise ValueError(f"a result has {word_count(shape)} words, not {len(words)}")
+    half = 1 << WORD_BITS - 1
+    values = [(int(word) + half) % (2 * half) - half for word in words]
+    header = dict(zip(HEADER, values, strict=False))
+    del header["saturated"]
+    block = block_of(values[len(HEADER) :], header.pop("periods"), header.pop("clipped"))
+    return Result(block, **header)
+
+
+def _quarter_turn(shape: WindowShape) -> np.ndarray:
+    return np.round(AMPLITUDE * np.exp(-2j * np.pi * np.arange(table_size(shape)) / shape.samples))
+
+
+def _shot_words(shape: WindowShape, codes: np.ndarray) -> np.ndarray:
+    """For each shot: its parts at either rail, then what it adds to the band words."""
+    values = np.ascontiguousarray(codes, complex if shape.complex_input else float)
+    rail = 1 << shape.sample_bits - 1
+    clipped = np.count_nonzero(np.abs(values.view(float) + 0.5) > rail - 1, axis=1)
+    d = window_outputs(shape, values)
+    words = np.stack([d.real, d.imag, d.real**2 + d.imag**2], axis=-1).reshape(len(d), -1)
+    return np.column_stack([clipped, words]).astype(np.int64)
