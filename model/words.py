@@ -62,8 +62,18 @@ def part_counts(shape: BankShape) -> tuple[int, int]:
     return size * (size + 1) // 2, size * (size - 1) // 2 if shape.complex_output else 0
 
 
-def word_count(shape: BankShape) -> int:
-    return len(HEADER) + sum(part_counts(shape))
+def total_bits(shape: BankShape) -> int:
+    """The width of a signed sum of d[n] over the longest block."""
+    return shape.output_bits + (MAX_BLOCK - 1).bit_length()
+
+
+def total_count(shape: BankShape) -> int:
+    return shape.outputs * (2 if shape.complex_output else 1)
+
+
+def word_count(shape: BankShape, totals: bool = False) -> int:
+    """The length of a result, without the sums of d[n] or with them."""
+    return len(HEADER) + sum(part_counts(shape)) + (total_count(shape) if totals else 0)
 
 
 def decode_result(shape: BankShape, words: Sequence[int]) -> Result:
@@ -72,24 +82,31 @@ def decode_result(shape: BankShape, words: Sequence[int]) -> Result:
     After the header come the real parts, then the imaginary ones, along diagonals that wrap
     around: R[i, (i - lag) mod p] for i from 0 to p - 1, with the lag rising from 0 for the real
     parts and from 1 for the imaginary ones. Each list ends where it would start to repeat.
+
+    The sums of d[n] may follow, output by output, a real part before its imaginary one.
     """
-    if len(words) != word_count(shape):
-        raise ValueError(f"a result has {word_count(shape)} words, not {len(words)}")
+    plain, longer = word_count(shape), word_count(shape, totals=True)
+    if len(words) not in (plain, longer):
+        raise ValueError(
+            f"a result has {plain} words, not {len(words)}; with the sums of d[n] it has {longer}"
+        )
     half = 1 << (word_bits(shape) - 1)
     values = np.array([(int(word) + half) % (2 * half) - half for word in words], np.int64)
     header = dict(zip(HEADER, values.tolist(), strict=False))
-    reals, imags = np.split(values[len(HEADER) :], [part_counts(shape)[0]])
+    reals, imags = np.split(values[len(HEADER) : plain], [part_counts(shape)[0]])
+    total = values[plain:].astype(float).view(complex if shape.complex_output else float)
     block = Block(
         _matrix(shape.outputs, reals, first_lag=0, mirror=1),
         _matrix(shape.outputs, imags, first_lag=1, mirror=-1) if shape.complex_output else None,
         header.pop("periods"),
         header.pop("clipped"),
         header.pop("saturated"),
+        total if len(total) else None,
     )
     return Result(block, **header)
 
 
-def encode_result(shape: BankShape, result: Result) -> list[int]:
+def encode_result(shape: BankShape, result: Result, totals: bool = False) -> list[int]:
     """The signed words that the core sends for a result."""
     block = result.block
     words = [getattr(block if hasattr(block, name) else result, name) for name in HEADER]
@@ -97,6 +114,10 @@ def encode_result(shape: BankShape, result: Result) -> list[int]:
     words += block.real[_positions(shape.outputs, reals, first_lag=0)].tolist()
     if block.imag is not None:
         words += block.imag[_positions(shape.outputs, imags, first_lag=1)].tolist()
+    if totals:
+        if block.total is None:
+            raise ValueError("this block has no sums of d[n]")
+        words += np.ascontiguousarray(block.total).view(float).astype(np.int64).tolist()
     return words
 
 

@@ -34,7 +34,7 @@ def simulate_blocks(
     window = _Window(chunks, shape.taps - 1)
 
     def run(length: int, count: int) -> tuple[list[Block], list[str]]:
-        take = Take(bank, window.advance(length * count), length)
+        take = Take(bank, window.advance(length * count), length, totals=simulation.folding.totals)
         (observed,) = simulation.play([take])
         faults = list(differences(take, observed))
         if len(observed.results) != count:
@@ -43,7 +43,7 @@ def simulate_blocks(
 
     longest = min(MAX_BLOCK, max(1, _TAKE_WORDS // shape.channels))
     for length, equal in groupby(lengths):
-        at_once = max(1, _TAKE_WORDS // (length * shape.channels + word_count(shape)))
+        at_once = max(1, _TAKE_WORDS // (length * shape.channels + word_count(shape, totals=True)))
         for count in _pieces(len(list(equal)), at_once):
             if length <= longest:
                 blocks, faults = run(length, count)
@@ -75,10 +75,12 @@ def _pieces(total: int, most: int) -> list[int]:
 
 def _add(blocks: list[Block]) -> Block:
     imags = [block.imag for block in blocks if block.imag is not None]
+    totals = [block.total for block in blocks if block.total is not None]
     return Block(
         np.sum([block.real for block in blocks], axis=0),
         np.sum(imags, axis=0) if imags else None,
         sum(block.periods for block in blocks),
         sum(block.clipped for block in blocks),
         sum(block.saturated for block in blocks),
+        np.sum(totals, axis=0) if totals else None,
     )

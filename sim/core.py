@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from tauscope.hdl.core.folding import QUEUED_PERIODS, Folding
-from tauscope.hdl.core.top import Core
+from tauscope.hdl.core.top import Core, core_signature
 from tauscope.hdl.ports import output_layout, result_layout, sample_layout, tap_layout
-from tauscope.model.bank import Bank, BankShape
+from tauscope.model.bank import Bank
 from tauscope.model.datapath import accumulate, bank_outputs
 from tauscope.model.words import (
     Result,
@@ -42,6 +42,8 @@ class Take:
         Cycles after which the take is broken off, with the pipelines full.
     hard_reset
         Start with `rst` in place of `restart`.
+    totals
+        Ask for the sums of d[n].
     """
 
     bank: Bank
@@ -55,6 +57,7 @@ class Take:
     probes: Sequence[int] = ()
     cut: int | None = None
     hard_reset: bool = False
+    totals: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +80,7 @@ class CoreSimulation:
         self, folding: Folding, simulator: str = "verilator", verilog: str | None = None
     ) -> None:
         self.folding = folding
-        sources = [verilog or core_verilog(folding), harness.harness(folding.shape)]
+        sources = [verilog or core_verilog(folding), harness.harness(core_signature(folding))]
         self._model = compile_verilog(sources, harness.TOP, simulator)
 
     def play(self, takes: Sequence[Take]) -> list[Observed]:
@@ -95,8 +98,7 @@ class CoreSimulation:
             arguments = {"takes": plans, "patience": patience, "jump_cycles": jump_cycles}
             self._model.run("tauscope.sim.benches.core", arguments, folder=folder)
             return [
-                _observe(shape, folder / str(number), whole=take.cut is None)
-                for number, take in enumerate(takes)
+                _observe(folding, take, folder / str(number)) for number, take in enumerate(takes)
             ]
 
     def _plan(self, take: Take, patience: int, load: bool) -> dict[str, object]:
@@ -106,7 +108,7 @@ class CoreSimulation:
         mask = (1 << shape.tap_bits) - 1
         writes = [(at | write | (word & mask) << data, None) for at, word in enumerate(words)]
         periods = len(take.codes)
-        reading = word_count(shape) * (periods // max(1, take.block_length) + 1)
+        reading = word_count(shape, take.totals) * (periods // max(1, take.block_length) + 1)
         word_cycles = self.folding.cycles + 60 + (take.stall < 1 and 4 / (1 - take.stall))
         idle = np.broadcast_to(take.idle, take.codes.shape).sum()
         return {
@@ -114,6 +116,7 @@ class CoreSimulation:
             "probes": [(int(at), words[at] if at < len(words) else 0) for at in take.probes],
             "block_length": take.block_length,
             "live": int(take.live),
+            "send_totals": int(take.totals),
             "stall": int(take.stall % 1 * (1 << harness.CHANCE_BITS)),
             "blocked": int(take.stall == 1),
             "cut": take.cut,
@@ -138,10 +141,13 @@ def differences(take: Take, observed: Observed) -> Iterator[str]:
     """Where an unbroken, lossless take departs from the model. A cut one may just end early."""
     shape = take.bank.shape
     results = expected_results(take.bank, take.codes, take.block_length)
+    if take.totals and any(each.block.total is None for each in observed.results):
+        yield "the sums of d[n] are missing"
+        return
     pairs = {
         "d[n] value": (observed.outputs, bank_outputs(take.bank, take.codes)[0].reshape(-1)),
         "result word": tuple(
-            np.array([encode_result(shape, each) for each in side]).reshape(-1)
+            np.array([encode_result(shape, each, take.totals) for each in side]).reshape(-1)
             for side in (observed.results, results)
         ),
     }
@@ -173,7 +179,8 @@ def _stimulus(take: Take) -> bytes:
     return (lines.astype(">u8").tobytes().hex("\n", 8) + "\n").encode()
 
 
-def _observe(shape: BankShape, stem: Path, whole: bool) -> Observed:
+def _observe(folding: Folding, take: Take, stem: Path) -> Observed:
+    shape, whole = folding.shape, take.cut is None
     bits = shape.output_bits
     payloads = _read_hex(stem.with_suffix(".outputs"), output_layout(shape).size)
     outputs = _signed(payloads, bits).astype(float)
@@ -181,7 +188,7 @@ def _observe(shape: BankShape, stem: Path, whole: bool) -> Observed:
         outputs = outputs + 1j * _signed(payloads >> bits, bits)
 
     payloads = _read_hex(stem.with_suffix(".results"), result_layout(shape).size)
-    count = word_count(shape)
+    count = word_count(shape, take.totals and folding.totals)
     misplaced = (payloads >> word_bits(shape)) != (np.arange(len(payloads)) % count == count - 1)
     if misplaced.any() or (whole and len(payloads) % count):
         raise BenchFailure(f"the core sent a block that is not {count} words long")

@@ -4,9 +4,8 @@ Python on every clock edge would be fifteen times slower. The cocotb bench keeps
 resets, the taps and the checks.
 """
 
-from tauscope.hdl.ports import output_layout, result_layout, sample_layout, tap_layout
-from tauscope.model.bank import BankShape
-from tauscope.model.words import MAX_BLOCK
+from amaranth import Shape
+from amaranth.lib import wiring
 
 TOP = "harness"
 CHANCE_BITS = 8
@@ -17,7 +16,7 @@ EVENT_BITS, IDLE_BITS = 3, 24
 
 _TEMPLATE = """
 module {top}(input clk, input rst);
-  reg restart = 0, live = 0, play = 0, blocked = 0;
+  reg restart = 0, live = 0, send_totals = 0, play = 0, blocked = 0;
   reg [{chance}:0] stall = 0;
   reg [{block_length}:0] block_length = 0;
   reg [{taps}:0] request = 0;
@@ -43,6 +42,7 @@ module {top}(input clk, input rst);
 
   core core(
     .clk(clk), .rst(rst), .restart(restart), .live(live), .block_length(block_length),
+    .send_totals(send_totals),
     .overrun(strobes[0]), .slip(strobes[1]), .fault(strobes[2]),
     .samples__valid(offered), .samples__ready(sample_ready), .samples__payload(sample),
     .taps__valid(requesting), .taps__ready(request_taken), .taps__payload(request),
@@ -89,18 +89,22 @@ endmodule
 """
 
 
-def harness(shape: BankShape) -> str:
-    """The module `TOP`, around a module `core`."""
-    widths = {
-        "samples": sample_layout(shape).size,
-        "taps": tap_layout(shape).size,
-        "outputs": output_layout(shape).size,
-        "results": result_layout(shape).size,
-        "block_length": MAX_BLOCK.bit_length(),
-        "tap_value": shape.tap_bits,
+def harness(ports: wiring.Signature) -> str:
+    """The module `TOP`, around a module `core` that has `Core`'s ports, at these widths."""
+
+    def bits(*path: str) -> int:
+        members = ports.members
+        for name in path[:-1]:
+            members = members[name].signature.members
+        return Shape.cast(members[path[-1]].shape).width
+
+    widths = {name: bits(name, "payload") for name in ("samples", "taps", "outputs", "results")}
+    widths |= {
+        "block_length": bits("block_length"),
+        "tap_value": bits("tap_value"),
         "chance": CHANCE_BITS,
         "events": EVENT_BITS,
         "idle": IDLE_BITS,
-        "line": sample_layout(shape).size + EVENT_BITS + IDLE_BITS,
+        "line": widths["samples"] + EVENT_BITS + IDLE_BITS,
     }
-    return _TEMPLATE.format(top=TOP, **{name: bits - 1 for name, bits in widths.items()})
+    return _TEMPLATE.format(top=TOP, **{name: each - 1 for name, each in widths.items()})

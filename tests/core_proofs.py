@@ -255,8 +255,11 @@ def double_buffer(module):
 def readout(module):
     """Each start sends the header and then every sum of its side once, in the model's order."""
     shape = BankShape(4, 4, 1, True, True, output_bits=2)
-    folding, size, count = Folding(shape, lanes=2), shape.outputs, word_count(shape)
+    folding, size = Folding(shape, lanes=2, totals=True), shape.outputs
     p = Proof(dut := module.Readout(folding))
+    plain, longest = word_count(shape), word_count(shape, totals=True)
+    count = Mux(dut.send_totals, longest, plain)
+    p.assume(dut.send_totals == p.past(dut.send_totals), when=p.past(Value.cast(1)))
     results, place = dut.results, dut.fetch.p
     position, side, busy, asked = p.state(5), p.state(1), p.state(1), p.state(1)
     ends = moves(results) & (position == count - 1)
@@ -274,17 +277,27 @@ def readout(module):
     p.check(results.p.last == (position == count - 1), when=results.valid)
     p.check(results.p.data == answer, when=results.valid & (position >= len(HEADER)))
     moving, reals = p.inner("advance"), part_counts(shape)[0]
-    for number in range(count):
+    for number in range(longest):
         here = position == number
         if number < len(HEADER):
             p.check(results.p.data == dut.header[HEADER[number]], when=here & results.valid)
             p.check(~dut.fetch.valid & ~asked, when=here)
         word = max(0, number - len(HEADER))
         lag, row = divmod(word if word < reals else word - reals + size, size)
+        if number < plain:
+            index, part = lag // folding.lanes * size + row, 0
+            p.check(
+                place.lane == lag % folding.lanes,
+                place.word == (word >= reals),
+                when=here & ~moving,
+            )
+        else:
+            index, part = divmod(number - plain, 2)
+            row = index
         p.check(
-            place.lane == lag % folding.lanes,
-            place.index == lag // folding.lanes * size + row,
-            place.word == (word >= reals),
+            place.index == index,
+            place.total == (number >= plain),
+            place.part == part,
             place.side == side,
             p.inner("row") == row,
             p.inner("position") == number,

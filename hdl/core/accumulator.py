@@ -29,6 +29,7 @@ class Accumulator(wiring.Component):
                 "claims": In(stream.Signature(note_layout(shape))),
                 "outputs": In(stream.Signature(output_layout(shape), always_ready=True)),
                 "live": In(1),
+                "send_totals": In(1),
                 "block_length": In(range(MAX_BLOCK + 1)),
                 "results": Out(stream.Signature(result_layout(shape))),
             }
@@ -62,6 +63,7 @@ class Accumulator(wiring.Component):
             tally.add.eq(register(m, buffer.periods.ready, reset=True)),
             tally.job.eq(buffer.jobs.payload),
             tally.counts.eq(register(m, queue.counts)),
+            readout.send_totals.eq(register(m, self.send_totals)),
             readout.header.eq(tally.header),
             readout.start.eq(lanes.finished),
         ]

@@ -1,13 +1,13 @@
 """How the core's arithmetic is spread over multipliers and clock cycles. Needs no Amaranth."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 from typing import Protocol
 
 from tauscope.model.bank import BankShape
 from tauscope.model.errors import InputError
-from tauscope.model.words import part_counts, sum_bits
+from tauscope.model.words import part_counts, sum_bits, total_bits
 
 # The control decides once a period and may take this long; so may a sum's trip through its RAM.
 MIN_CYCLES = 6
@@ -51,6 +51,7 @@ class Folding:
 
     A complex product takes three multipliers where the `short` flag is set, which needs them one
     bit wider than the data. Otherwise the bank takes four, and the accumulator two, twice over.
+    With `totals` the core can also send the sums of d[n].
     """
 
     shape: BankShape
@@ -59,6 +60,7 @@ class Folding:
     lanes: int = 1
     short_bank: bool = True
     short_lanes: bool = True
+    totals: bool = False
 
     def __post_init__(self) -> None:
         shape = self.shape
@@ -142,6 +144,16 @@ class Folding:
         return 2 * _power_of_two(self.sums)
 
     @property
+    def total_words(self) -> int:
+        """Parts of d[n] that are added to their totals in one cycle."""
+        return 2 if self.shape.complex_output and len(self.passes) == 1 else 1
+
+    @property
+    def total_depth(self) -> int:
+        parts = 1 + self.shape.complex_output
+        return 2 * parts // self.total_words * _power_of_two(self.shape.outputs)
+
+    @property
     def cycles(self) -> int:
         """Clock cycles a period that the core sustains."""
         return max(self.bank_cycles, self.accumulator_cycles)
@@ -191,8 +203,9 @@ class Folding:
                 self.output_depth,
             ),
             (self.lanes, self.lane_words * sum_bits(shape), self.sum_depth),
+            (self.totals, self.total_words * total_bits(shape), self.total_depth),
         )
-        return sum(copies * _blocks(width, depth, ram_bits) for copies, width, depth in memories)
+        return sum(copies * ram_blocks(width, depth, ram_bits) for copies, width, depth in memories)
 
     def fits(self, chip: Chip) -> bool:
         return (
@@ -203,7 +216,10 @@ class Folding:
 
 
 def choose_folding(shape: BankShape, cycles_per_period: float, chip: Chip) -> Folding:
-    """The smallest folding that needs no more cycles, with busy multipliers if there is one."""
+    """The smallest folding that needs no more cycles, with busy multipliers if there is one.
+
+    It has the totals if any that is fast enough has room for them.
+    """
     fast = [each for each in _foldings(shape, chip) if each.cycles <= cycles_per_period]
     if not fast:
         raise InputError(
@@ -211,6 +227,7 @@ def choose_folding(shape: BankShape, cycles_per_period: float, chip: Chip) -> Fo
             f"R_dd need {fastest_folding(shape, chip).cycles}; use a longer period, fewer "
             "`bank.bands` or `bank.taps`, or a larger chip"
         )
+    fast = [each for each in fast if each.totals] or fast
     least = min(_cost(each, chip) for each in fast)
     small = [each for each in fast if _cost(each, chip) <= 1.25 * least]
     return min(small, key=lambda each: (each.duty < _WANTED_DUTY, _cost(each, chip), each.cycles))
@@ -232,7 +249,7 @@ def fastest_folding(shape: BankShape, chip: Chip) -> Folding:
             f"{least.rams(chip.ram_bits)} block RAMs, and this chip has {chip.multipliers} and "
             f"{chip.rams} for them; use fewer `bank.bands` or `bank.taps`, or a larger chip"
         )
-    return min(fitting, key=lambda each: (each.cycles, _cost(each, chip)))
+    return min(fitting, key=lambda each: (each.cycles, not each.totals, _cost(each, chip)))
 
 
 def _foldings(shape: BankShape, chip: Chip) -> Iterator[Folding]:
@@ -250,7 +267,9 @@ def _foldings(shape: BankShape, chip: Chip) -> Iterator[Folding]:
                 break
             for each in accumulators:
                 folding = Folding(shape, rows, columns, each.lanes, short_bank, each.short_lanes)
-                if folding.fits(chip):
+                if (whole := replace(folding, totals=True)).fits(chip):
+                    yield whole
+                elif folding.fits(chip):
                     yield folding
 
 
@@ -267,7 +286,8 @@ def _power_of_two(count: int) -> int:
     return 1 << (count - 1).bit_length()
 
 
-def _blocks(width: int, depth: int, ram_bits: int) -> int:
+def ram_blocks(width: int, depth: int, ram_bits: int) -> int:
+    """The block RAMs of that size that one memory takes."""
     widths: tuple[int, ...]
     if ram_bits <= 4096:
         widths = (2, 4, 8, 16)

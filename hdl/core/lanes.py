@@ -9,6 +9,7 @@ from amaranth.lib.wiring import In, Out
 from tauscope.hdl.core.blocks import JOB
 from tauscope.hdl.core.folding import CLUSTER, Folding
 from tauscope.hdl.core.readout import place_layout
+from tauscope.hdl.core.totals import VALUE_LATENCY, Totals
 from tauscope.hdl.pipeline import Delayed, Scan, gather, register
 from tauscope.hdl.ports import pair_layout, parts_of
 from tauscope.hdl.primitives import MULTIPLIER_LATENCY, RAM_LATENCY, multiply, ram
@@ -82,13 +83,13 @@ class Lanes(wiring.Component):
         busy, fresh = Delayed(m, scan.valid), Delayed(m, scan.valid & scan.job.first)
         own = Delayed(m, Cat(scan.index, scan.job.side))
         place = self.fetch.p
-        m.d.comb += self.fetch.ready.eq(~busy[lead + _FETCH])
         wanted = Mux(busy[lead + _FETCH], own[lead + _FETCH], Cat(place.index, place.side))
         address = Delayed(m, wanted)
 
+        y, lane_terms = self._terms(m)
         stored = {}
         wide = self.fetched.p.shape()
-        for lane, terms in enumerate(self._terms(m)):
+        for lane, terms in enumerate(lane_terms):
             late = lane // CLUSTER
             totals = [Signal(wide, reset_less=True) for _ in terms]
             write = (busy[lead + _WRITE + late], address[_WRITE - _FETCH + late], Cat(totals))
@@ -100,15 +101,39 @@ class Lanes(wiring.Component):
                 m.d.sync += total.eq(stored[lane, word] + term)
 
         value, latency = gather(m, stored, place.lane, place.word)
-        taken = Delayed(m, self.fetch.valid & self.fetch.ready, reset=True)
+        ready = ~busy[lead + _FETCH]
+        taken = Delayed(m, self.fetch.valid & ready & (place.total == 0), reset=True)
+        valid = taken[_TERM - _FETCH + latency]
+        if folding.totals:
+            totals = self._totals(m, y, busy)
+            ready = Mux(place.total, totals.fetch.ready, ready)
+            valid = register(m, valid | totals.fetched.valid, reset=True)
+            value = register(m, Mux(place.total, totals.fetched.p, value))
         m.d.comb += [
-            self.fetched.valid.eq(taken[_TERM - _FETCH + latency]),
+            self.fetch.ready.eq(ready),
+            self.fetched.valid.eq(valid),
             self.fetched.p.eq(value),
         ]
         return m
 
-    def _terms(self, m: Module) -> list[list[Value]]:
-        """For each lane, the words of y x* that it adds in this step."""
+    def _totals(self, m: Module, y: list[Value], busy: Delayed) -> Totals:
+        m.submodules.totals = totals = Totals(self._folding)
+        scan, step = self.scan, Signal.like(totals.steps.p)
+        now = self._folding.lanes - 1 + _READ - VALUE_LATENCY
+        m.d.comb += [
+            step.row.eq(scan.step),
+            step.trip.eq(scan.group),
+            step.job.eq(scan.job),
+            totals.steps.valid.eq(busy[now]),
+            totals.steps.p.eq(Delayed(m, step)[now]),
+            totals.value.eq(Cat(y)),
+            totals.fetch.valid.eq(self.fetch.valid & self.fetch.p.total),
+            totals.fetch.p.eq(self.fetch.p),
+        ]
+        return totals
+
+    def _terms(self, m: Module) -> tuple[list[Value], list[list[Value]]]:
+        """The parts of y, and for each lane the words of y x* that it adds in this step."""
         folding, scan = self._folding, self.scan
         lead, lags = folding.lanes - 1, [lag for lag, _ in folding.passes]
         slot = Signal(len(self.address) - len(scan.step))
@@ -144,7 +169,7 @@ class Lanes(wiring.Component):
             ]
             words = self._join(products, imaginary[_PRODUCT + late])
             terms.append([register(m, word) for word in words])
-        return terms
+        return y, terms
 
     def _read(self, m: Module, step: data.View, lags: list[int]) -> list[Value]:
         """The parts of d[step - lag], with the lag of the step's pass, from a copy of the ring."""

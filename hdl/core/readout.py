@@ -14,13 +14,15 @@ from tauscope.model.words import HEADER, part_counts, sum_bits, word_count
 
 
 def place_layout(folding: Folding) -> data.StructLayout:
-    """Where a sum is kept."""
+    """Where a sum is kept. A `total` has only a side, its output as the index, and a `part`."""
     return data.StructLayout(
         {
             "index": range(folding.sums),
             "side": 1,
             "lane": range(folding.lanes),
             "word": range(folding.lane_words),
+            "total": int(folding.totals),
+            "part": int(folding.totals and folding.shape.complex_output),
         }
     )
 
@@ -29,7 +31,8 @@ class Readout(wiring.Component):
     """Starts on a pulse of `start`, and pulses `release` when the last word has been taken.
 
     It asks for one sum at a time; the place stays on `fetch` until the answer is on `fetched`.
-    Kept blocks use the two sides in turn.
+    Kept blocks use the two sides in turn. With `send_totals`, which must stand still, the totals
+    follow R_dd.
     """
 
     def __init__(self, folding: Folding) -> None:
@@ -38,6 +41,7 @@ class Readout(wiring.Component):
         super().__init__(
             {
                 "start": In(1),
+                "send_totals": In(1),
                 "header": In(header_layout(shape)),
                 "fetch": Out(stream.Signature(place_layout(folding))),
                 "fetched": In(stream.Signature(signed(sum_bits(shape)), always_ready=True)),
@@ -49,10 +53,12 @@ class Readout(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         shape, results = self._folding.shape, self.results
-        position = Signal(range(word_count(shape)))
+        longest = word_count(shape, self._folding.totals)
+        position = Signal(range(longest))
         advance = Signal()
         in_header = register(m, position < len(HEADER))
-        last = register(m, position == word_count(shape) - 1)
+        end = Mux(self.send_totals, longest - 1, word_count(shape) - 1)
+        last = register(m, position == end)
         fields = Array(self.header[name] for name in HEADER)
         field = register(m, fields[position[: len(HEADER).bit_length()]])
         self._follow(m, position, advance & ~in_header, last)
@@ -98,7 +104,12 @@ class Readout(wiring.Component):
             m.d.sync += [row.eq(0), place.index.eq(trip * size), place.lane.eq(lane)]
             m.d.sync += place.word.eq(word)
 
+        last_entry = register(m, position == word_count(folding.shape) - 1)
+        # The real part of a complex total is followed by its imaginary part, in the same row.
+        stays = (place.total & ~place.part).any() if len(place.part) else 0
         with m.If(advance):
+            m.d.sync += place.part.eq(stays)
+        with m.If(advance & (stays == 0)):
             m.d.sync += [count_up(row, size), place.index.eq(place.index + 1)]
             with m.If(last_row & last_lane):
                 m.d.sync += place.lane.eq(0)
@@ -109,7 +120,11 @@ class Readout(wiring.Component):
                 ]
             with m.If(last):
                 jump(0, 0, 0)
-                m.d.sync += place.side.eq(~place.side)
+                m.d.sync += [place.side.eq(~place.side), place.total.eq(0)]
+            if folding.totals:
+                with m.Elif(last_entry):
+                    jump(0, 0, 0)
+                    m.d.sync += place.total.eq(1)
             with m.Elif(last_real):
                 if folding.lane_words == 2:
                     jump(*divmod(1, folding.lanes), 1)

@@ -14,6 +14,28 @@ from tauscope.model.bank import BankShape
 from tauscope.model.words import MAX_BLOCK
 
 
+def core_signature(folding: Folding) -> wiring.Signature:
+    shape = folding.shape
+    return wiring.Signature(
+        {
+            "samples": In(stream.Signature(sample_layout(shape))),
+            "live": In(1),
+            "overrun": In(1),
+            "slip": In(1),
+            "fault": In(1),
+            "restart": In(1),
+            "block_length": In(range(MAX_BLOCK + 1)),
+            "send_totals": In(1),
+            "taps": In(stream.Signature(tap_layout(shape))),
+            "tap_value": Out(signed(shape.tap_bits)),
+            "results": Out(stream.Signature(result_layout(shape))),
+            "outputs": Out(
+                wiring.Signature({"valid": Out(1), "payload": Out(output_layout(shape))})
+            ),
+        }
+    )
+
+
 class Core(wiring.Component):
     """The FIR bank feeding the accumulator. `model.words` gives the order of taps and results.
 
@@ -33,6 +55,9 @@ class Core(wiring.Component):
         dropped. Hold it while taps are written, so that no block mixes two sets.
     block_length
         Periods a block, 1 to `MAX_BLOCK`; 0 counts as 1. Change it only during a restart.
+    send_totals
+        High: each result ends with the sums of d[n], if the folding has `totals`. Change it only
+        during a restart.
     taps, tap_value
         Hold a request until `ready`; a read has its answer on `tap_value` from then until the
         next request. The address after the last one takes under 40 cycles; a jump takes 3 cycles
@@ -48,23 +73,7 @@ class Core(wiring.Component):
         if folding.shape != shape:
             raise ValueError("the folding was made for a bank of another shape")
         self.shape, self.folding = shape, folding
-        super().__init__(
-            {
-                "samples": In(stream.Signature(sample_layout(shape))),
-                "live": In(1),
-                "overrun": In(1),
-                "slip": In(1),
-                "fault": In(1),
-                "restart": In(1),
-                "block_length": In(range(MAX_BLOCK + 1)),
-                "taps": In(stream.Signature(tap_layout(shape))),
-                "tap_value": Out(signed(shape.tap_bits)),
-                "results": Out(stream.Signature(result_layout(shape))),
-                "outputs": Out(
-                    wiring.Signature({"valid": Out(1), "payload": Out(output_layout(shape))})
-                ),
-            }
-        )
+        super().__init__(core_signature(folding))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -88,6 +97,7 @@ class Core(wiring.Component):
             self.tap_value.eq(bank.tap_value),
             accumulator.live.eq(self.live),
             accumulator.block_length.eq(self.block_length),
+            accumulator.send_totals.eq(self.send_totals),
             self.outputs.valid.eq(bank.outputs.valid),
             self.outputs.payload.eq(bank.outputs.payload),
         ]

@@ -45,7 +45,7 @@ async def play_takes(dut: Any) -> None:
 
 async def _prepare(dut: Any, take: dict[str, Any], jump_cycles: int) -> None:
     """Resets for as short a time as the taps allow."""
-    for name in ("block_length", "live", "stall", "blocked"):
+    for name in ("block_length", "live", "send_totals", "stall", "blocked"):
         getattr(dut, name).value = take[name]
     dut.rst.value = take["hard_reset"]
     dut.restart.value = not take["hard_reset"] or bool(take["requests"])

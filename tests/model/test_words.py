@@ -33,6 +33,16 @@ def test_a_result_runs_along_wrapped_diagonals():
     assert words == [*range(10, 17), *range(1, 10)]
 
 
+def test_the_sums_of_d_follow_the_plain_result():
+    shape, empty = BankShape(2, 2, 1, True, True), np.zeros((2, 2), int)
+    result = Result(Block(empty, empty, 1, total=np.array([1 - 2j, -(2**35) + 4j])), 0)
+    plain, longer = encode_result(shape, result), encode_result(shape, result, totals=True)
+    assert longer == [*plain, 1, -2, -(2**35), 4]
+    assert (len(plain), len(longer)) == (word_count(shape), word_count(shape, totals=True))
+    assert decode_result(shape, plain).block.total is None
+    assert decode_result(shape, longer).block.total.tolist() == result.block.total.tolist()
+
+
 @pytest.mark.parametrize("size", [1, 2, 5, 8])
 @pytest.mark.parametrize("is_complex", [False, True])
 def test_unsigned_words_give_back_the_hermitian_matrix(size, is_complex):

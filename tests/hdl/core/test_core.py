@@ -8,7 +8,7 @@ import pytest
 from core_stimulus import assert_exact, random_bank, random_codes, random_idle
 from mutation import mutated
 
-from tauscope.hdl.core import accumulator, bank, lanes, rounding
+from tauscope.hdl.core import accumulator, bank, lanes, rounding, totals
 from tauscope.hdl.core.folding import Folding
 from tauscope.model.bank import Bank, BankShape
 from tauscope.model.datapath import bank_outputs
@@ -34,7 +34,11 @@ LARGE = {
     "64-channels": Folding(BankShape(64, 64, 3, *COMPLEX, True), 1, 2, 5),
     "64-channels-full": Folding(BankShape(64, 64, 1, *REAL), 3, 2, 9),
 }
-FOLDINGS = SMALL | LARGE
+WITHOUT_TOTALS = ("narrow-49-taps", "64-channels-full")
+FOLDINGS = {
+    name: replace(folding, totals=name not in WITHOUT_TOTALS)
+    for name, folding in (SMALL | LARGE).items()
+}
 # Icarus is slow, but being four-state it shows anything undefined.
 CASES = [(name, "verilator") for name in FOLDINGS]
 CASES += [(name, simulator) for simulator in installed_simulators()[1:] for name in SMALL]
@@ -57,17 +61,17 @@ def hard_takes(folding, rng):
     extreme[: shape.taps] = np.where(first.taps[0].real.T[::-1] < 0, -rail, rail - 1)
     extreme[-12:] = -rail * (1 + 1j if shape.complex_input else 1)
 
-    def take(taps, length, **options):
-        return Take(taps, random_codes(shape, rng, periods), length, **options)
+    def take(taps, length, totals=folding.totals, **options):
+        return Take(taps, random_codes(shape, rng, periods), length, totals=totals, **options)
 
     idle = random_idle(rng, extreme, 3 * folding.cycles)
     return [
         take(first, 7, idle=idle, stall=0.6),
         take(first, 5, cut=busy),
-        Take(first, extreme, 12),
+        Take(first, extreme, 12, totals=folding.totals),
         take(first, 3, cut=busy + 1, stall=0.9),
         take(first, 1 if shape.outputs < 20 else 8, hard_reset=True, stall=0.2),
-        take(first, 6, probes=[*rng.integers(0, tap_count(shape), 4), tap_count(shape), 0]),
+        take(first, 6, False, probes=[*rng.integers(0, tap_count(shape), 4), tap_count(shape), 0]),
         take(second if tap_count(shape) < 2000 else first, 24, idle=idle),
     ]
 
@@ -86,7 +90,8 @@ def test_a_live_source_loses_nothing_at_the_foldings_rate(name):
     taps, spare = random_bank(shape, rng), folding.cycles - shape.channels
     bursts = np.where(np.arange(shape.channels) == 0, spare, 0)
     even = np.diff(np.arange(shape.channels + 1) * spare // shape.channels)
-    takes = [Take(taps, codes, length, live=True, idle=idle) for idle in (bursts, even)]
+    options = {"live": True, "totals": folding.totals}
+    takes = [Take(taps, codes, length, idle=idle, **options) for idle in (bursts, even)]
     observations = simulation(name).play(takes)
     assert_exact(takes, observations)
     assert [each.cycles for each in observations] == [len(codes) * folding.cycles] * 2
@@ -97,12 +102,14 @@ def test_the_longest_block_of_most_negative_outputs_does_not_overflow(kinds):
     shape = BankShape(1, 1, 2, *kinds)
     parts, kind = (2, complex) if shape.complex_input else (1, float)
     largest = Bank(shape, np.full(shape.tap_shape, shape.tap_limit, kind))
-    take = Take(largest, np.full((MAX_BLOCK + 1, parts), -2048.0).view(kind), MAX_BLOCK)
-    (observed,) = CoreSimulation(Folding(shape)).play([take])
+    codes = np.full((MAX_BLOCK + 1, parts), -2048.0).view(kind)
+    take = Take(largest, codes, MAX_BLOCK, totals=True)
+    (observed,) = CoreSimulation(Folding(shape, totals=True)).play([take])
     assert_exact([take], [observed])
     block = observed.results[0].block
     assert block.periods == MAX_BLOCK
     assert block.real[0, 0] == parts * MAX_BLOCK * 32768**2
+    assert block.total.view(float).tolist() == [-32768 * MAX_BLOCK] * parts
     assert block.clipped == block.saturated == parts * MAX_BLOCK
 
 
@@ -110,6 +117,14 @@ def test_a_block_length_of_0_counts_as_1():
     shape, rng = SMALL["1x1"].shape, np.random.default_rng(8)
     take = Take(random_bank(shape, rng), random_codes(shape, rng, 5), 0)
     assert_exact([replace(take, block_length=1)], simulation("1x1").play([take]))
+
+
+def test_a_core_without_totals_sends_the_plain_result_when_asked_for_them():
+    shape, rng = SMALL["narrow-49-taps"].shape, np.random.default_rng(9)
+    take = Take(random_bank(shape, rng), random_codes(shape, rng, 60), 4, totals=True)
+    (observed,) = simulation("narrow-49-taps").play([take])
+    assert_exact([replace(take, totals=False)], [observed])
+    assert list(differences(take, observed)) == ["the sums of d[n] are missing"]
 
 
 def test_ties_round_to_even_and_leave_no_bias():
@@ -220,6 +235,9 @@ MUTATIONS = {
     "sums keep the last block": (
         lanes, accumulator, "Lanes", "scan.valid & scan.job.first", "scan.valid & 0"
     ),
+    "totals keep the last block": (
+        totals, lanes, "Totals", "Delayed(m, step.job.first)", "Delayed(m, step.job.first & 0)"
+    ),
     "stale outputs survive a restart": (
         bank, "tauscope.hdl.core.top", "FirBank", "ResetInserter(self.restart)(flow)", "flow"
     ),
@@ -231,16 +249,16 @@ def test_the_bench_fails_on_broken_gateware(name, monkeypatch):
     module, user, shared, old, new = MUTATIONS[name]
     broken = getattr(mutated(module, old, new), shared)
     monkeypatch.setattr(f"{getattr(user, '__name__', user)}.{shared}", broken)
-    folding = Folding(BankShape(2, 2, 3, *REAL, False, 4, 4, 4))
+    folding = Folding(BankShape(2, 2, 3, *REAL, False, 4, 4, 4), totals=True)
     takes = hard_takes(folding, np.random.default_rng(1))
     with pytest.raises((AssertionError, BenchFailure)):
         assert_exact(takes, CoreSimulation(folding, QUICKEST_TO_COMPILE).play(takes))
 
 
 def test_the_same_bench_passes_unbroken():
-    folding = Folding(BankShape(2, 2, 3, *REAL, False, 4, 4, 4))
+    folding = Folding(BankShape(2, 2, 3, *REAL, False, 4, 4, 4), totals=True)
     takes = hard_takes(folding, np.random.default_rng(1))
     observations = CoreSimulation(folding, QUICKEST_TO_COMPILE).play(takes)
     assert_exact(takes, observations)
     observations[0].results[0].block.real[0, 1] += 1
-    assert "1 of 30 result words differ" in next(differences(takes[0], observations[0]))
+    assert "1 of 36 result words differ" in next(differences(takes[0], observations[0]))
