@@ -1,0 +1,1 @@
+"""The window's core: each shot is caught in RAM, and transformed in the silence after it."""

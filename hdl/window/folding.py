@@ -1,0 +1,157 @@
+"""How the window's transform is spread over multipliers and cycles. Needs no Amaranth."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import ceil
+from typing import ClassVar
+
+from tauscope.hdl.core.folding import Chip, ram_blocks
+from tauscope.model.errors import InputError
+from tauscope.model.window.fixed_point import (
+    BAND_WORDS,
+    OUTPUT_BITS,
+    TABLE_BITS,
+    WORD_BITS,
+    parts,
+    table_size,
+)
+from tauscope.model.window.shape import WindowShape
+
+# A band's power is made by shifts and adds, a bit a cycle; the rest fills and drains that loop.
+BAND_CYCLES = OUTPUT_BITS + 8
+# Cycles between the loading of the lanes' bands and a group's first sample.
+LEAD_CYCLES = 2
+# From a gate's last sample to the transform's start, and from its end to the next gate.
+_HANDOVER_CYCLES = 16
+# A table of one entry would have no address.
+LEAST_SAMPLES = 8
+
+
+@dataclass(frozen=True)
+class WindowFolding:
+    """`lanes` bands are worked out at once, each by two multipliers.
+
+    With one of the `buffers`, the transform must fit between two gates. With two it has the
+    whole period, while the next gate is caught.
+    """
+
+    shape: WindowShape
+    lanes: int = 1
+    buffers: int = 1
+    # As in `Folding`: the sums of d are always built, and samples come one a cycle.
+    totals: ClassVar[bool] = True
+    beat: ClassVar[int] = 1
+
+    def __post_init__(self) -> None:
+        if not (1 <= self.lanes <= self.shape.bands and self.buffers in (1, 2)):
+            raise ValueError(f"this window can use 1 to {self.shape.bands} lanes, 1 or 2 buffers")
+
+    @property
+    def groups(self) -> int:
+        """Sets of bands that take turns on the lanes."""
+        return ceil(self.shape.bands / self.lanes)
+
+    @property
+    def terms(self) -> int:
+        """Products summed into one part of d; I and Q take a cycle each."""
+        return self.shape.samples * parts(self.shape)
+
+    @property
+    def steps(self) -> int:
+        """Cycles for one group. Meanwhile the bands of the one before are added to the sums."""
+        return max(self.lanes + LEAD_CYCLES + self.terms, self.lanes * BAND_CYCLES + 1)
+
+    @property
+    def cycles(self) -> int:
+        """Clock cycles for which a shot holds its buffer, once it is caught."""
+        return self.groups * self.steps + _HANDOVER_CYCLES
+
+    def period_cycles(self, share: float) -> int:
+        """Clock cycles a period that the core sustains, if the gate lasts this share of it."""
+        samples = self.shape.samples
+        if self.buffers == 2:
+            return max(self.cycles, samples)
+        return max(self.cycles + samples, ceil(self.cycles / max(1 - share, 1e-9)))
+
+    @property
+    def multipliers(self) -> int:
+        return 2 * self.lanes
+
+    @property
+    def multiplier_bits(self) -> int:
+        return max(TABLE_BITS, self.shape.sample_bits)
+
+    @property
+    def buffer_depth(self) -> int:
+        return self.buffers * _power_of_two(self.shape.samples)
+
+    @property
+    def sum_depth(self) -> int:
+        """The RAM holds two blocks: the open one and the one being read."""
+        return 2 * _power_of_two(len(BAND_WORDS) * self.shape.bands)
+
+    def rams(self, ram_bits: int) -> int:
+        """An estimate of the block RAMs used."""
+        shape = self.shape
+        memories = (
+            # copies, width, depth
+            (1, parts(shape) * shape.sample_bits, self.buffer_depth),
+            (2 * self.lanes, TABLE_BITS, _power_of_two(table_size(shape))),
+            (1, WORD_BITS, self.sum_depth),
+        )
+        return sum(copies * ram_blocks(width, depth, ram_bits) for copies, width, depth in memories)
+
+    def fits(self, chip: Chip) -> bool:
+        return (
+            self.multipliers <= chip.multipliers
+            and self.multiplier_bits <= chip.multiplier_bits
+            and self.rams(chip.ram_bits) <= chip.rams
+        )
+
+
+def choose_window_folding(
+    shape: WindowShape, share: float, cycles_per_period: float, chip: Chip
+) -> WindowFolding:
+    """The smallest folding that keeps up with a gate that lasts this share of a period."""
+    fast = [
+        each for each in _foldings(shape, chip) if each.period_cycles(share) <= cycles_per_period
+    ]
+    if not fast:
+        least = fastest_window_folding(shape, share, chip).period_cycles(share)
+        raise InputError(
+            f"a period lasts {cycles_per_period:.4g} clock cycles, and on this chip the window "
+            f"needs {least}; use a longer period, a shorter `timing.window`, or a larger chip"
+        )
+    return min(fast, key=lambda each: each.multipliers + each.rams(chip.ram_bits) / 4)
+
+
+def fastest_window_folding(shape: WindowShape, share: float, chip: Chip) -> WindowFolding:
+    if shape.samples < LEAST_SAMPLES:
+        raise InputError(
+            f"the gateware needs a window of {LEAST_SAMPLES} samples or more; "
+            "lengthen `timing.window`"
+        )
+    if fitting := list(_foldings(shape, chip)):
+        return min(fitting, key=lambda each: each.period_cycles(share))
+    least = WindowFolding(shape)
+    if least.multiplier_bits > chip.multiplier_bits:
+        raise InputError(
+            f"this chip multiplies {chip.multiplier_bits}-bit words; lower `sampler.bits` to that"
+        )
+    raise InputError(
+        f"a window of {shape.samples} samples and {shape.bands} bands needs "
+        f"{least.rams(chip.ram_bits)} block RAMs, and this chip has {max(0, chip.rams)} for it; "
+        "shorten `timing.window`, lower `sampler.rate`, or use a larger chip"
+    )
+
+
+def _foldings(shape: WindowShape, chip: Chip) -> Iterator[WindowFolding]:
+    """Those that fit, with the fewest lanes for each number of groups."""
+    for lanes in sorted({ceil(shape.bands / groups) for groups in range(1, shape.bands + 1)}):
+        for buffers in (1, 2):
+            if (folding := WindowFolding(shape, lanes, buffers)).fits(chip):
+                yield folding
+
+
+def _power_of_two(count: int) -> int:
+    return 1 << (count - 1).bit_length()
