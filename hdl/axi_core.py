@@ -6,10 +6,12 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tauscope.hdl.core.folding import Folding
-from tauscope.hdl.core.top import Core
+from tauscope.hdl.cores import AnyCore, make_core
+from tauscope.hdl.window.folding import WindowFolding
 from tauscope.model.instrument import axi_map
-from tauscope.model.instrument.axi_map import REGISTERS
-from tauscope.model.words import MAX_BLOCK, tap_count
+from tauscope.model.instrument.axi_map import REGISTERS, Gate
+from tauscope.model.instrument.cores import port_shape, tap_count
+from tauscope.model.words import MAX_BLOCK
 
 _OKAY, _SLVERR = 0, 2
 
@@ -20,10 +22,15 @@ class AxiCore(wiring.Component):
     Samples come one channel a beat. Channels are counted from reset, and `s_axis_tuser` makes a
     beat channel 0. Each block leaves as one packet. Stopping the core in mid-packet ends that
     packet short. An access that the map does not allow changes nothing and answers SLVERR.
+
+    A window's core takes whole periods too, and needs a `gate` to know their length.
     """
 
-    def __init__(self, folding: Folding) -> None:
-        self._folding, shape = folding, folding.shape
+    def __init__(self, folding: Folding | WindowFolding, gate: Gate | None = None) -> None:
+        if (gate is not None) != isinstance(folding, WindowFolding):
+            raise ValueError("a window's core needs a gate, and a bank takes none")
+        self._folding, self._gate, shape = folding, gate, folding.shape
+        self._period = gate.period_samples if gate else port_shape(shape).channels
         address = axi_map.address_bits(shape)
         sample = axi_map.part_bits(shape) * (1 + shape.complex_input)
         channels = {
@@ -47,32 +54,33 @@ class AxiCore(wiring.Component):
         m = Module()
         m.domains.sync = domain = ClockDomain(local=True)
         m.d.comb += [domain.clk.eq(self.aclk), domain.rst.eq(~self.aresetn)]
-        m.submodules.core = core = Core(self._folding.shape, self._folding)
+        m.submodules.core = core = make_core(self._folding)
 
         # The core leaves its restart some cycles late, and would drop samples until then.
         run, started = Signal(), Signal(3)
         m.d.sync += started.eq(Mux(run, Cat(1, started), 0))
         m.d.comb += core.restart.eq(~run)
-        self._registers(m, core, run)
-        self._samples(m, core, run & started[-1])
+        opening = Signal(range(self._period), init=self._gate.first_sample if self._gate else 0)
+        self._registers(m, core, run, opening)
+        self._samples(m, core, run & started[-1], opening)
         self._results(m, core, run)
         return m
 
-    def _samples(self, m: Module, core: Core, running: Signal) -> None:
-        shape, sample = core.shape, core.samples.payload
-        channel = Signal(range(shape.channels))
+    def _samples(self, m: Module, core: AnyCore, running: Signal, opening: Signal) -> None:
+        shape, sample = self._folding.shape, core.samples.payload
+        channel = Signal(range(self._period))
         now = Mux(self.s_axis_tuser, 0, channel)
         m.d.comb += [
             core.samples.valid.eq(self.s_axis_tvalid & running),
             self.s_axis_tready.eq(core.live | running & core.samples.ready),
-            sample.first.eq(now == 0),
+            sample.first.eq(now == opening),
             sample.real.eq(self.s_axis_tdata),
             sample.imag.eq(self.s_axis_tdata[axi_map.part_bits(shape) :]),
         ]
         with m.If(self.s_axis_tvalid & self.s_axis_tready):
-            m.d.sync += channel.eq(Mux(now == shape.channels - 1, 0, now + 1))
+            m.d.sync += channel.eq(Mux(now == self._period - 1, 0, now + 1))
 
-    def _results(self, m: Module, core: Core, run: Signal) -> None:
+    def _results(self, m: Module, core: AnyCore, run: Signal) -> None:
         """AXI never withdraws a beat, so one waits here, out of a restart's reach."""
         results, unfinished, cut = core.results, Signal(), Signal()
         m.d.sync += cut.eq(unfinished & (cut | ~run))
@@ -90,17 +98,19 @@ class AxiCore(wiring.Component):
                 unfinished.eq(~results.payload.last),
             ]
 
-    def _registers(self, m: Module, core: Core, run: Signal) -> None:
+    def _registers(self, m: Module, core: AnyCore, run: Signal, opening: Signal) -> None:
         """One access at a time; reads and writes take turns when both wait."""
         word, value = Signal(len(self.s_axi_awaddr) - 2), Signal(32)
         writes, whole, response = Signal(), Signal(), Signal(2)
         block = Signal.like(core.block_length, init=1)
         first_tap = REGISTERS["taps"].offset // 4
+        shape = self._folding.shape
         readable = {
-            "version": axi_map.VERSION,
-            "shape": axi_map.shape_checksum(core.shape),
-            "control": Cat(run, core.live),
+            "version": axi_map.version(shape),
+            "shape": axi_map.shape_checksum(shape),
+            "control": Cat(run, core.live, core.send_totals),
             "block": block,
+            **({"window": opening} if self._gate else {}),
         }
 
         def selects(name: str) -> Signal:
@@ -135,7 +145,7 @@ class AxiCore(wiring.Component):
                 m.next = "decode"
             with m.State("decode"):
                 m.next = "answer"
-                is_tap = (word >= first_tap) & (word < first_tap + tap_count(core.shape))
+                is_tap = (word >= first_tap) & (word < first_tap + tap_count(shape))
                 with m.If(is_tap & (~writes | whole & ~run)):
                     m.next = "tap"
                 with m.Elif(~writes):
@@ -144,8 +154,14 @@ class AxiCore(wiring.Component):
                             m.d.sync += [value.eq(content), response.eq(_OKAY)]
                 with m.Elif(whole & selects("control")):
                     m.d.sync += [Cat(run, core.live).eq(value), response.eq(_OKAY)]
+                    # A run keeps the length of its packets.
+                    with m.If(~(run & value[0])):
+                        m.d.sync += core.send_totals.eq(value[2] & self._folding.totals)
                 with m.Elif(whole & selects("block") & ~run & (value != 0) & (value <= MAX_BLOCK)):
                     m.d.sync += [block.eq(value), response.eq(_OKAY)]
+                if self._gate:
+                    with m.Elif(whole & selects("window") & ~run & (value < self._period)):
+                        m.d.sync += [opening.eq(value), response.eq(_OKAY)]
             with m.State("tap"):
                 m.d.comb += core.taps.valid.eq(1)
                 with m.If(core.taps.ready):

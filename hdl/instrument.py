@@ -1,31 +1,33 @@
 """The whole instrument, from ADC pins to UART pins. Boards and the virtual board both hold this."""
 
-from dataclasses import asdict
-
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tauscope.hdl.acquisition.top import Acquisition, pin_signature, settings_layout
 from tauscope.hdl.core.folding import Folding
-from tauscope.hdl.core.top import Core
+from tauscope.hdl.cores import AnyCore, make_core
 from tauscope.hdl.link.registers import Registers
 from tauscope.hdl.link.top import Link
 from tauscope.hdl.pipeline import register
-from tauscope.hdl.ports import result_layout
 from tauscope.hdl.sample_memory import SampleMemory
-from tauscope.model.bank import BankShape
+from tauscope.hdl.window.folding import WindowFolding
+from tauscope.model.instrument.cores import CoreShape, port_shape
 from tauscope.model.instrument.protocol import (
     BAUD,
     PERIOD_COUNT_BITS,
     SESSION_BITS,
     TIMING_REGISTERS,
-    VERSION,
+    WITH_TOTALS,
+    Feature,
     Mode,
     Space,
     Trouble,
     float_to_word,
     least_memory_samples,
+    least_version,
+    shape_features,
+    shape_registers,
 )
 from tauscope.model.instrument.sampling import Sampling
 from tauscope.model.words import MAX_BLOCK
@@ -40,20 +42,26 @@ class Instrument(wiring.Component):
     That clock must be at least four times `baud`. `memory_samples` sizes the memory for replay and
     snapshots; on an iCE40 up to 16384 go into SPRAM. `running` is high in any mode but stopped.
 
+    The core is a bank or a window. A window's gate is the first samples of a period, so the
+    `offset` register places it; the memory then holds gates, and nothing of the rest.
+
     Every write stops the instrument and empties the core, so no block can mix two sets of taps
     or two settings. docs/protocol.md is the host's view.
     """
 
     def __init__(
         self,
-        shape: BankShape,
-        folding: Folding,
+        shape: CoreShape,
+        folding: Folding | WindowFolding,
         sampling: Sampling,
         *,
         memory_samples: int | None = None,
         baud: float = BAUD,
     ) -> None:
+        if folding.shape != shape:
+            raise ValueError("the folding was made for a core of another shape")
         self.shape, self.folding, self.sampling, self.baud = shape, folding, sampling, baud
+        self.ports = port_shape(shape)
         self.memory_samples = memory_samples or least_memory_samples(shape)
         super().__init__(
             {
@@ -67,12 +75,12 @@ class Instrument(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.acquisition = acquisition = Acquisition(self.sampling)
-        m.submodules.core = core = Core(self.shape, self.folding)
-        m.submodules.memory = memory = SampleMemory(self.shape, self.memory_samples)
+        m.submodules.core = core = make_core(self.folding)
+        m.submodules.memory = memory = SampleMemory(self.ports, self.memory_samples)
         m.submodules.registers = registers = self._registers()
         addresses = (registers.address, memory.address, core.taps.payload.address)
         m.submodules.link = link = Link(
-            self.sampling.clock / self.baud, max(map(len, addresses)), result_layout(self.shape)
+            self.sampling.clock / self.baud, max(map(len, addresses)), core.results.p.shape()
         )
         wiring.connect(m, wiring.flipped(self.pins), acquisition.pins)
         wiring.connect(m, core.results, link.results)
@@ -81,14 +89,16 @@ class Instrument(wiring.Component):
         self._decode(m, link, registers, core, memory)
 
         controls, status = registers.controls, registers.status
-        active = register(m, controls.mode != Mode.STOPPED, reset=True)
-        replaying = register(m, controls.mode == Mode.REPLAY, reset=True)
-        recording = register(m, controls.mode == Mode.SNAPSHOT, reset=True)
+        mode = controls.mode & ~WITH_TOTALS
+        active = register(m, mode != Mode.STOPPED, reset=True)
+        replaying = register(m, mode == Mode.REPLAY, reset=True)
+        recording = register(m, mode == Mode.SNAPSHOT, reset=True)
         m.d.sync += [
             self.running.eq(active),
             acquisition.enable.eq(active),
             registers.stop.eq(link.bus.halt | memory.full),
             core.restart.eq(~active | recording),
+            core.send_totals.eq((controls.mode & WITH_TOTALS).any()),
         ]
         m.d.comb += [acquisition.settings[name].eq(controls[name]) for name in TIMING_REGISTERS]
 
@@ -124,26 +134,29 @@ class Instrument(wiring.Component):
 
     def _registers(self) -> Registers:
         sampling = self.sampling
-        constants = {name: int(value) for name, value in asdict(self.shape).items()} | {
-            "version": VERSION,
+        features = shape_features(self.shape) | Feature.TOTALS * self.folding.totals
+        constants = shape_registers(self.shape, sampling.adc.channels) | {
+            "version": least_version(features),
+            "features": features,
             "adc": sampling.adc.fingerprint,
             "period": float_to_word(sampling.period),
             "period_ticks": sampling.period_ticks,
             "memory_samples": self.memory_samples,
         }
-        widths = {name: field.width for name, field in settings_layout(sampling)} | {
+        settings = settings_layout(sampling)
+        widths = {name: field.width for name, field in settings} | {
             "periods": PERIOD_COUNT_BITS,
             "troubles": len(Trouble),
             "session": SESSION_BITS,
             "block": MAX_BLOCK.bit_length(),
             "settle": PERIOD_COUNT_BITS,
             "last_sample": (self.memory_samples - 1).bit_length(),
-            "mode": max(Mode).bit_length(),
+            "mode": (max(Mode) | WITH_TOTALS).bit_length(),
         }
         return Registers(constants, widths)
 
     def _decode(
-        self, m: Module, link: Link, registers: Registers, core: Core, memory: SampleMemory
+        self, m: Module, link: Link, registers: Registers, core: AnyCore, memory: SampleMemory
     ) -> None:
         """Joins the link's bus to its three spaces. Any other space reads as 0."""
         bus, taps = link.bus, core.taps

@@ -27,9 +27,9 @@ def _sections() -> dict[str, str]:
     read = {"count": 1, "tag": 0x7E01, "address": 0, "space": Space.REGISTERS}
     request = protocol.pack(protocol.REQUEST_HEADER, kind=Kind.READ, **read)
     reply = protocol.pack(protocol.REQUEST_HEADER, kind=Kind.READ | protocol.REPLY, **read)
-    reply += protocol.VERSION.to_bytes(protocol.WORD_BYTES, "little")
+    reply += protocol.FIRST_VERSION.to_bytes(protocol.WORD_BYTES, "little")
     constants = [
-        ("protocol version", protocol.VERSION),
+        ("newest protocol version", protocol.VERSION),
         ("baud rate", protocol.BAUD),
         ("flag", f"0x{framing.FLAG:02X}"),
         ("escape", f"0x{framing.ESCAPE:02X}"),

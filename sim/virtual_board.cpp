@@ -30,9 +30,9 @@ struct Board {
     bool line_was_high = true;
     int64_t last_traffic = 0;
 
-    // The signal, as `inputs` codes for each conversion.
-    int64_t conversion_clocks, conversions, inputs;
-    std::vector<int32_t> codes;
+    // The signal, as `inputs` codes for each of the first `held` conversions of a period.
+    int64_t conversion_clocks, conversions, inputs, held = 0;
+    std::vector<int32_t> codes, beyond;
     int64_t lead_periods = 0, offset_clocks = 0;
     int64_t triggers = 0, conversion = 0, next_change = -1;
     bool trigger_was_high = false;
@@ -94,9 +94,11 @@ struct Board {
             ++conversion;
             next_change += conversion_clocks;
         }
-        int64_t count = codes.size() / inputs;
-        int64_t looped = (conversion % count + count) % count;
-        std::memcpy(&top.codes, &codes[looped * inputs], inputs * sizeof(int32_t));
+        int64_t count = codes.size() / inputs / held * conversions;
+        int64_t looped = (conversion % count + count) % count, place = looped % conversions;
+        const int32_t* source = place < held
+            ? &codes[(looped / conversions * held + place) * inputs] : beyond.data();
+        std::memcpy(&top.codes, source, inputs * sizeof(int32_t));
     }
 };
 
@@ -125,9 +127,11 @@ void board_set_bit_time(Board* board, double clocks) { board->bit_time = clocks;
 
 void board_delay_sync(Board* board, int64_t clocks) { board->sync_phase += clocks; }
 
-void board_cue(Board* board, const int32_t* codes, int64_t size, int64_t lead_periods,
-               int64_t offset_clocks) {
+void board_cue(Board* board, const int32_t* codes, int64_t size, int64_t held, int64_t beyond,
+               int64_t lead_periods, int64_t offset_clocks) {
     board->codes.assign(codes, codes + size);
+    board->held = held;
+    board->beyond.assign(board->inputs, beyond);
     board->lead_periods = lead_periods;
     board->offset_clocks = offset_clocks;
 }

@@ -9,14 +9,15 @@ from amaranth import Module
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from tauscope.hdl.core.folding import Budget, fastest_folding
+from tauscope.hdl.core.folding import Budget, Folding, fastest_folding
 from tauscope.hdl.instrument import Instrument
 from tauscope.hdl.link.uart import MIN_CLOCKS_PER_BIT
-from tauscope.model.bank import BankShape
+from tauscope.hdl.window.folding import WindowFolding, choose_window_folding, fastest_window_folding
+from tauscope.model.instrument.cores import CoreShape, tap_count
 from tauscope.model.instrument.protocol import least_memory_samples
 from tauscope.model.instrument.sampling import simulated_sampling
 from tauscope.model.setup import Setup
-from tauscope.model.words import tap_count
+from tauscope.model.window.shape import WindowShape
 from tauscope.sim.adc_models import PinModel
 from tauscope.sim.cache import cached_folder
 from tauscope.sim.tools import (
@@ -39,21 +40,29 @@ _FUNCTIONS = {
     "board_reset": (None, _POINTER),
     "board_set_bit_time": (None, _POINTER, ctypes.c_double),
     "board_delay_sync": (None, _POINTER, _INT),
-    "board_cue": (None, _POINTER, _POINTER, _INT, _INT, _INT),
+    "board_cue": (None, _POINTER, _POINTER, _INT, _INT, _INT, _INT, _INT),
     "board_send": (None, _POINTER, ctypes.c_char_p, _INT),
     "board_idle_clocks": (_INT, _POINTER),
     "board_run": (_INT, _POINTER, _INT, ctypes.c_char_p),
 }
 
 
-def virtual_instrument(setup: Setup, shape: BankShape) -> Instrument:
+def virtual_instrument(setup: Setup, shape: CoreShape) -> Instrument:
     """The instrument that is quickest to simulate.
 
     Only cycles matter in a simulation, so its clock is as slow as the folding and the ADC allow,
     and its baud rate as fast as that clock allows.
     """
-    folding = fastest_folding(shape, _CHIP)
-    sampling = simulated_sampling(setup, folding.cycles)
+    folding: Folding | WindowFolding
+    if isinstance(shape, WindowShape):
+        share = shape.samples / setup.sampler.channels
+        cycles = fastest_window_folding(shape, share, _CHIP).period_cycles(share)
+        sampling = simulated_sampling(setup, cycles)
+        # A long period has cycles to spare, and idle lanes would only cost time.
+        folding = choose_window_folding(shape, share, sampling.period_cycles, _CHIP)
+    else:
+        folding = fastest_folding(shape, _CHIP)
+        sampling = simulated_sampling(setup, folding.cycles)
     return Instrument(
         shape,
         folding,
@@ -134,13 +143,15 @@ class VirtualBoard:
     def cue(self, codes: np.ndarray, settle: int, offset: int) -> None:
         """Puts ADC codes of (periods, channels) on the analog inputs, in a loop.
 
-        In each run their first sample comes `offset` ticks after trigger number `settle`.
+        In each run their first sample comes `offset` ticks after trigger number `settle`. Rows
+        may be shorter than a period, as a window's gates are; the ADC clips for the rest of it.
         """
         kind = complex if self.instrument.shape.complex_input else float
         parts = np.array(codes, kind, order="C").view(float).astype(np.int32)
-        self._library.board_cue(
-            self._board, parts.ctypes.data, parts.size, settle, offset * self._tick_clocks
-        )
+        adc = self.instrument.sampling.adc
+        signal = (parts.ctypes.data, parts.size, max(1, parts.shape[1] // adc.inputs))
+        rail = (1 << adc.bits - 1) - 1
+        self._library.board_cue(self._board, *signal, rail, settle, offset * self._tick_clocks)
 
     def send(self, sent: bytes) -> None:
         self._library.board_send(self._board, sent, len(sent))

@@ -2,21 +2,19 @@
 
 import argparse
 import math
-import re
 from pathlib import Path
 
 from tauscope.hdl.core.folding import Budget, Folding, choose_folding, fastest_folding
 from tauscope.host.console import warn
 from tauscope.host.files import atomic_write
 from tauscope.host.files.atomic import make_folder
-from tauscope.host.files.c_header import core_header, taps_header
+from tauscope.host.files.c_header import bank_header, taps_header
 from tauscope.host.load import load_design
 from tauscope.model.design import Design
 from tauscope.model.errors import InputError
-from tauscope.model.words import tap_words
+from tauscope.model.instrument.cores import core_of
 
 TOP = "tauscope_core"
-_ESCAPED = re.compile(r"\\(\S+) ")
 _USUAL_CLOCK = 100e6
 # No chip is named, so this only bounds the search.
 _LARGE_CHIP = Budget(multipliers=1024, rams=1 << 14)
@@ -38,16 +36,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     design = load_design(args.setup)
-    folding = _folding(design, args.clock)
+    core, folding = core_of(design), _folding(design, args.clock)
     from tauscope.hdl.axi_core import AxiCore
-    from tauscope.sim.tools import to_verilog
+    from tauscope.sim.plain_verilog import plain_verilog
 
     make_folder(args.output)
     files = {
-        f"{TOP}.v": _with_plain_names(to_verilog(AxiCore(folding), TOP)),
-        f"{TOP}.h": core_header(folding),
-        "tauscope_taps.h": taps_header(design.bank),
-        "tauscope_taps.hex": "".join(f"{tap % 2**32:08x}\n" for tap in tap_words(design.bank)),
+        f"{TOP}.v": plain_verilog(AxiCore(folding), TOP),
+        f"{TOP}.h": bank_header(folding),
+        "tauscope_taps.h": taps_header(core),
+        "tauscope_taps.hex": "".join(f"{tap % 2**32:08x}\n" for tap in core.tap_words),
     }
     for name, text in files.items():
         with atomic_write(args.output / name) as file:
@@ -60,18 +58,6 @@ def run(args: argparse.Namespace) -> None:
     )
     for warning in design.warnings:
         warn(warning)
-
-
-def _with_plain_names(verilog: str) -> str:
-    """Escaped identifiers are legal, but they trip up vendors' packagers and constraint files."""
-    taken, plain = set(re.findall(r"\w+", verilog)), {}
-    for name in dict.fromkeys(_ESCAPED.findall(verilog)):
-        # The last underscore keeps it from being a keyword.
-        plain[name] = re.sub(r"\W|^(?=\d)", "_", name) + "_"
-        while plain[name] in taken:
-            plain[name] += "x"
-        taken.add(plain[name])
-    return _ESCAPED.sub(lambda found: plain[found[1]] + " ", verilog)
 
 
 def _folding(design: Design, clock: float | None) -> Folding:

@@ -77,6 +77,8 @@ class Recorder:
             "real": block.real[upper].tolist(),
             "imag": None if block.imag is None else block.imag[upper].tolist(),
         }
+        if block.total is not None:
+            fields["total"] = block.total.view(float).astype(np.int64).tolist()
         text = (b"" if self._blocks else self._header) + _line(reading.counts | fields)
         intact = self._file.tell()
         try:
@@ -183,8 +185,13 @@ def _reading(fields: dict[str, Any], shape: BankShape) -> Reading:
     block = Block(
         matrix("real", 1),
         matrix("imag", -1) if shape.complex_output else None,
-        *(int(fields[name]) for name in _BLOCK_COUNTS),
+        int(fields["periods"]),
+        int(fields["clipped"]),
+        int(fields["saturated"]),
     )
+    if "total" in fields:
+        total = np.array(fields["total"], float).view(complex if shape.complex_output else float)
+        block = replace(block, total=total.reshape(shape.outputs))
     result = Result(block, int(fields["sequence"]), *(int(fields[name]) for name in EVENTS))
     return Reading(result, int(fields["dropped"]), tuple(map(str, fields["notes"])))
 

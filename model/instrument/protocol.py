@@ -2,12 +2,16 @@
 
 import struct
 from dataclasses import dataclass
+from dataclasses import fields as fields_of
 from enum import IntEnum, IntFlag
 
 from tauscope.model.bank import BankShape
-from tauscope.model.words import word_bits, word_count
+from tauscope.model.instrument.cores import CoreModel, CoreShape, port_shape
+from tauscope.model.window.fixed_point import OUTPUT_BITS
+from tauscope.model.window.shape import WindowShape
 
-VERSION = 1
+# A bitstream gives the lowest version that a host must speak to run it.
+FIRST_VERSION, VERSION = 1, 2
 BAUD = 3_000_000
 
 # Bytes of requests, each with its CRC and an end mark, that may wait for their replies.
@@ -34,6 +38,7 @@ class Space(IntEnum):
     REGISTERS = 0
     TAPS = 1
     SAMPLES = 2
+    TRANSMIT = 3
 
 
 class Mode(IntEnum):
@@ -41,6 +46,17 @@ class Mode(IntEnum):
     MEASURE = 1
     REPLAY = 2
     SNAPSHOT = 3
+
+
+# Added to a mode, it makes each block end with the sums of d[n].
+WITH_TOTALS = 4
+
+
+class Feature(IntFlag):
+    TOTALS = 1
+    WINDOW = 2
+    POLYPHASE = 4
+    TRANSMIT = 8
 
 
 class Trouble(IntFlag):
@@ -93,7 +109,7 @@ def _control(name: str, meaning: str) -> Register:
 
 # A register's address is its place here. `version` keeps address 0 in every version.
 REGISTERS = (
-    Register("version", f"the protocol's version, {VERSION}"),
+    Register("version", f"the version that a host must speak, {FIRST_VERSION} or {VERSION}"),
     Register("channels", "samples a period"),
     Register("outputs", "outputs of the bank"),
     Register("taps", "periods that the bank spans"),
@@ -124,7 +140,15 @@ REGISTERS = (
     _control("trigger_ticks", "length of the trigger pulse; 0 for none"),
     _control("gate_start", "first sample of a period that the gate blanks"),
     _control("gate_end", "first sample after the gate; the same as `gate_start` for no gate"),
-    _control("mode", ", ".join(f"{mode.value} {mode.name.lower()}" for mode in Mode)),
+    _control(
+        "mode",
+        ", ".join(f"{mode.value} {mode.name.lower()}" for mode in Mode)
+        + f"; plus {WITH_TOTALS} to get the sums of d[n]",
+    ),
+    # The first bitstreams end here, and read as 0 up to address 31.
+    Register("features", ", plus ".join(f"{bit} {bit.name}".lower() for bit in Feature)),
+    Register("window_samples", "samples in the window's gate; 0 with no window"),
+    Register("first_band", "the window's lowest band, modulo `window_samples`"),
 )
 ADDRESS = {register.name: address for address, register in enumerate(REGISTERS)}
 TIMING_REGISTERS = ("external", "offset", "trigger_ticks", "gate_start", "gate_end")
@@ -138,15 +162,40 @@ def word_to_float(word: int) -> float:
     return struct.unpack("<f", word.to_bytes(WORD_BYTES, "little"))[0]
 
 
-def block_word_bytes(shape: BankShape) -> int:
-    return -(-word_bits(shape) // 8)
+def least_version(features: Feature) -> int:
+    """A host of the first version need not ask for the sums, but would misuse anything else."""
+    return VERSION if features & ~Feature.TOTALS else FIRST_VERSION
 
 
-def block_bytes(shape: BankShape) -> int:
+def shape_features(shape: CoreShape) -> Feature:
+    return Feature.WINDOW if isinstance(shape, WindowShape) else Feature(0)
+
+
+def shape_registers(shape: CoreShape, period_samples: int) -> dict[str, int]:
+    """The registers that describe a core."""
+    ports = port_shape(shape)
+    registers = {field.name: int(getattr(ports, field.name)) for field in fields_of(BankShape)}
+    if not isinstance(shape, WindowShape):
+        return registers | {"window_samples": 0, "first_band": 0}
+    return registers | {
+        "channels": period_samples,
+        "output_bits": OUTPUT_BITS,
+        "window_samples": shape.samples,
+        "first_band": shape.first_band % shape.samples,
+    }
+
+
+def block_word_bytes(core: CoreModel) -> int:
+    return -(-core.word_bits // 8)
+
+
+def block_bytes(core: CoreModel) -> int:
     """The length of a block frame's payload."""
-    return size_of(BLOCK_HEADER) + word_count(shape) * block_word_bytes(shape)
+    return size_of(BLOCK_HEADER) + core.word_count * block_word_bytes(core)
 
 
-def least_memory_samples(shape: BankShape) -> int:
-    """The smallest sample memory worth building: the bank's history and a short block."""
+def least_memory_samples(shape: CoreShape) -> int:
+    """The smallest sample memory worth building: a gate, or a bank's history and a short block."""
+    if isinstance(shape, WindowShape):
+        return 1 << (shape.samples - 1).bit_length()
     return 1 << (shape.channels * (shape.taps + 15) - 1).bit_length()

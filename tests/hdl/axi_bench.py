@@ -66,8 +66,8 @@ class Rig:
         marks = [int(marked and index == 0) for index in range(len(beats))]
         self.source.send_nowait(AxiStreamFrame(beats, tuser=marks))
 
-    async def expect_results(self):
-        for expected in self.case["results"]:
+    async def expect_results(self, kind="results"):
+        for expected in self.case[kind]:
             assert list((await self.sink.recv()).tdata) == [word % 2**64 for word in expected]
 
 
@@ -91,6 +91,28 @@ async def results_equal_the_model_under_back_pressure(dut):
     taps = cocotb.start_soon(rig.bus.read_dwords(rig.c["REG_TAPS"], rig.c["TAP_WORDS"]))
     await rig.expect_results()
     assert await taps == rig.case["taps"]
+
+
+@cocotb.test(**LIMIT)
+async def the_totals_come_only_in_a_run_that_starts_with_their_bit(dut):
+    rig = await Rig(dut).reset()
+    await rig.start(rig.c["TOTALS"])
+    await rig.write("CONTROL", rig.c["RUN"])
+    assert await rig.read("CONTROL") == rig.c["RUN"] | rig.c["TOTALS"]
+    rig.send(marked=True)
+    await rig.expect_results("with totals")
+    await rig.source.wait()
+    await rig.write("CONTROL", 0)
+    await rig.write("CONTROL", rig.c["RUN"])
+    rig.send(marked=True)
+    await rig.expect_results()
+
+
+@cocotb.test(**LIMIT)
+async def a_core_with_no_totals_says_so_in_its_control_word(dut):
+    rig = await Rig(dut).reset()
+    assert await rig.write("CONTROL", rig.c["TOTALS"]) == AxiResp.OKAY
+    assert await rig.read("CONTROL") == rig.c["TOTALS"] * ("with totals" in rig.case)
 
 
 @cocotb.test(**LIMIT)

@@ -10,13 +10,14 @@ from tauscope.boards.catalog import BOARDS
 from tauscope.boards.plan import plan_builds
 from tauscope.hdl.instrument import Instrument
 from tauscope.host.sources.board.self_test import self_test
+from tauscope.model.instrument.cores import core_of
 from tauscope.model.instrument.framing import FrameDecoder, encode_frame
 from tauscope.model.instrument.protocol import (
     ADDRESS,
+    FIRST_VERSION,
     QUEUE_ROOM,
     REPLY,
     REQUEST_HEADER,
-    VERSION,
     Kind,
     Mode,
     Space,
@@ -115,7 +116,7 @@ def test_a_write_to_the_taps_ends_the_run_after_the_frame_on_its_way():
     decoder = bench.connection._decoder
     *blocks, reply = decoder.feed(bench.board.run(100_000))
     assert reply == bytes([Kind.WRITE | REPLY]) + write[1:]
-    assert {len(block) for block in blocks} == {block_bytes(design.bank.shape)}
+    assert {len(block) for block in blocks} == {block_bytes(core_of(design))}
     assert not decoder.damaged
     assert bench.connection.read(Space.REGISTERS, ADDRESS["mode"], 1) == Mode.STOPPED
 
@@ -161,7 +162,7 @@ def test_a_bad_request_changes_nothing_and_the_next_is_answered():
 def test_fixed_registers_cannot_be_written():
     link = Bench(example("paper")).connect()
     link.write(Space.REGISTERS, ADDRESS["version"], [9, 9])
-    assert link.read(Space.REGISTERS, ADDRESS["version"], 2).tolist() == [VERSION, 4]
+    assert link.read(Space.REGISTERS, ADDRESS["version"], 2).tolist() == [FIRST_VERSION, 4]
 
 
 @pytest.mark.parametrize("name", ["demo", "paper"])

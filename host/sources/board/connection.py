@@ -202,10 +202,15 @@ def _refusal(name: str, error: Exception) -> Exception:
     from serial.tools.list_ports import comports
 
     number = getattr(error, "errno", None)
+    # On Windows pyserial sets no number, and only quotes the error. A busy port denies access.
+    if number is None and "PermissionError(" in str(error):
+        number = errno.EBUSY
     if number == errno.EACCES:
         return ToolError(f"{name}: permission denied; on Linux, join the group `dialout` or `uucp`")
     if number in (errno.EBUSY, errno.EAGAIN):
         return ToolError(f"{name} is in use; close the other program")
+    if number is None and "OSError(" in str(error):
+        return ToolError(f"{name} cannot be opened ({error}); plug the board in again")
     if isinstance(error, ValueError):
         return ToolError(
             f"{name} cannot run at {BAUD} baud ({error}); check that it is the board's"

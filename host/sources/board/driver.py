@@ -14,13 +14,17 @@ from tauscope.host.sources.readings import Reading
 from tauscope.model.design import Design
 from tauscope.model.errors import ToolError
 from tauscope.model.instrument.converters import plan_adc
+from tauscope.model.instrument.cores import core_of, port_shape
 from tauscope.model.instrument.protocol import (
     ADDRESS,
     BLOCK_HEADER,
+    FIRST_VERSION,
     REGISTERS,
     SESSION_BITS,
     TIMING_REGISTERS,
     VERSION,
+    WITH_TOTALS,
+    Feature,
     Kind,
     Mode,
     Space,
@@ -31,7 +35,7 @@ from tauscope.model.instrument.protocol import (
     word_to_float,
 )
 from tauscope.model.instrument.sampling import timing_words
-from tauscope.model.words import SEQUENCE_BITS, Result, decode_result, tap_words
+from tauscope.model.words import SEQUENCE_BITS, Result
 
 # Seconds with no block before the board is asked whether it is still running.
 _CHECK_AFTER = 0.25
@@ -55,18 +59,22 @@ class Driver:
 
     `design` is then the design in use, which differs from the one given if the board's clock
     cannot make the setup's period exactly; `notes` holds what the user should know of that.
+    `core` is the model of the loaded core. It has the sums of d[n] if the board can send them.
     """
 
     def __init__(self, connection: Connection, design: Design) -> None:
         self._link = connection
         version = int(connection.read(Space.REGISTERS, ADDRESS["version"], 1)[0])
-        if version != VERSION:
+        if not FIRST_VERSION <= version <= VERSION:
             raise ToolError(
                 f"{connection.name} speaks protocol version {version}, and this tauscope speaks "
-                f"{VERSION}; run `tauscope build --program` again"
+                f"{FIRST_VERSION} to {VERSION}; run `tauscope build --program` again"
             )
         registers = self._registers()
         self.design, self.notes = design_for_board(design, registers)
+        self._totals = bool(registers["features"] & Feature.TOTALS)
+        self.core = core_of(self.design, self._totals)
+        self.ports = port_shape(self.core.shape)
         self.memory_samples = registers["memory_samples"]
         self._fixed = {
             name: value
@@ -79,13 +87,14 @@ class Driver:
         self._external_clock = plan_adc(design.setup).external_clock
         self._session = 0
         self._loaded: np.ndarray | None = None
-        connection.block_bytes = block_bytes(self.design.bank.shape)
+        connection.block_bytes = block_bytes(self.core)
 
     def use(self, design: Design) -> None:
         """Other taps of the same shape, from the next run on."""
-        if design.bank.shape != self.design.bank.shape:
-            raise ValueError("the board's bank has another shape")
-        self.design, self._session = design, 0
+        core = core_of(design, self._totals)
+        if core.shape != self.core.shape:
+            raise ValueError("the board's core has another shape")
+        self.design, self.core, self._session = design, core, 0
 
     def measure(self, block: int) -> Iterator[Reading]:
         """Blocks of `block` periods from the ADC, without end."""
@@ -96,14 +105,15 @@ class Driver:
         """Blocks from ADC codes of (periods, channels), looped from the board's memory."""
         if not 2 <= codes.size <= self.memory_samples:
             raise ValueError(f"the memory holds 2 to {self.memory_samples} samples")
-        is_complex = self.design.bank.shape.complex_input
-        parts = np.array(codes, complex if is_complex else float, order="C").view(float)
+        parts = np.array(codes, complex if self.ports.complex_input else float, order="C").view(
+            float
+        )
         controls = {"block": block, "last_sample": codes.size - 1}
         return self._readings(Mode.REPLAY, controls, parts.ravel().astype(np.int64))
 
     def snapshot(self, periods: int) -> tuple[np.ndarray, Trouble]:
         """Consecutive ADC codes as (periods, channels), and what went wrong while they came."""
-        shape = self.design.bank.shape
+        shape = self.ports
         samples = periods * shape.channels
         if not 2 <= samples <= self.memory_samples:
             raise ValueError(f"the memory holds 2 to {self.memory_samples} samples")
@@ -111,7 +121,7 @@ class Driver:
         for _ in range(_START_TRIES):
             self._start(Mode.SNAPSHOT, self._live_controls() | {"last_sample": samples - 1})
             watch = _AdcWatch(self._link, self._period)
-            while (state := self._registers())["mode"] == Mode.SNAPSHOT:
+            while (state := self._registers())["mode"] == self._mode_word(Mode.SNAPSHOT):
                 watch.check(state["periods"])
                 self._link.listen()
             words = self._link.read(Space.SAMPLES, 0, samples * (1 + shape.complex_input))
@@ -124,6 +134,9 @@ class Driver:
     def stop(self) -> None:
         """Stops the trigger and the blocks."""
         self._link.write(Space.REGISTERS, ADDRESS["mode"], [Mode.STOPPED])
+
+    def _mode_word(self, mode: Mode) -> int:
+        return mode | WITH_TOTALS * self._totals
 
     def _live_controls(self) -> dict[str, int]:
         timing = {name: getattr(self.timing, name) for name in TIMING_REGISTERS}
@@ -146,9 +159,9 @@ class Driver:
 
     def _results(self, mode: Mode) -> Iterator[Result]:
         """Ends when the board turns out to have stopped."""
-        link, shape = self._link, self.design.bank.shape
+        link = self._link
         header = pack(BLOCK_HEADER, kind=Kind.BLOCK, session=self._session)
-        size = block_word_bytes(shape)
+        size = block_word_bytes(self.core)
         watch = _AdcWatch(link, self._period)
         heard, damaged = link.clock(), link.damaged
         while True:
@@ -157,7 +170,7 @@ class Driver:
                 if frame.startswith(header) and len(frame) == link.block_bytes:
                     starts = range(len(header), len(frame), size)
                     words = [int.from_bytes(frame[at : at + size], "little") for at in starts]
-                    yield decode_result(shape, words)
+                    yield self.core.decode(words)
                     watch = _AdcWatch(link, self._period)
                     heard, damaged = link.clock(), link.damaged
             elif link.damaged - damaged > _DAMAGED_IN_A_ROW:
@@ -167,7 +180,7 @@ class Driver:
                 )
             elif link.clock() - heard > _CHECK_AFTER:
                 state = self._registers()
-                if (state["session"], state["mode"]) != (self._session, mode):
+                if (state["session"], state["mode"]) != (self._session, self._mode_word(mode)):
                     return
                 # Replay keeps the ADC's time, so it too stands still with no external clock.
                 if mode != Mode.REPLAY or self._external_clock:
@@ -198,7 +211,7 @@ class Driver:
             if not wrong:
                 if self._external_clock:
                     time.sleep(min(2 * self._period, 1))  # the stop has to reach the ADC's clock
-                link.write(Space.REGISTERS, ADDRESS["mode"], [mode])
+                link.write(Space.REGISTERS, ADDRESS["mode"], [self._mode_word(mode)])
                 return
             self._session = 0
         raise ToolError(
@@ -215,7 +228,7 @@ class Driver:
                 None,
             )
             self._link.write(Space.REGISTERS, ADDRESS["session"], [self._session])
-            wrong += self._store(Space.TAPS, np.array(tap_words(self.design.bank)))
+            wrong += self._store(Space.TAPS, np.array(self.core.tap_words))
         if memory is not None and (
             self._loaded is None or not np.array_equal(memory, self._loaded)
         ):

@@ -16,6 +16,7 @@ from tauscope.host.sources.readings import Reading
 from tauscope.model.design import Design
 from tauscope.model.errors import ToolError
 from tauscope.model.instrument.converters import plan_adc
+from tauscope.model.instrument.cores import core_of
 from tauscope.model.instrument.protocol import BAUD, block_bytes
 from tauscope.model.words import MAX_BLOCK
 
@@ -89,5 +90,5 @@ def board_readings(
 
 def default_block(design: Design) -> int:
     """A few results a second, and time for the link to send each twice over."""
-    seconds = max(_BLOCK_SECONDS, 2 * 10 * block_bytes(design.bank.shape) / BAUD)
+    seconds = max(_BLOCK_SECONDS, 2 * 10 * block_bytes(core_of(design)) / BAUD)
     return min(max(_LEAST_BLOCK, round(seconds / design.setup.period)), MAX_BLOCK)

@@ -9,7 +9,7 @@ from tauscope.host.sources.board.driver import Driver
 from tauscope.host.sources.readings import Reading
 from tauscope.model.bank import Bank, BankShape
 from tauscope.model.datapath import Block, accumulate
-from tauscope.model.words import Result, encode_result
+from tauscope.model.words import Result
 
 _MOST_SAMPLES = 4096
 
@@ -30,7 +30,7 @@ def self_test(driver: Driver, block: int) -> Iterator[tuple[Reading, int]]:
     for reading in driver.replay(codes, block):
         sequence = reading.result.sequence
         model = Result(_looped_block(bank, codes, sequence * block, block), sequence)
-        pairs = zip(*(encode_result(shape, each) for each in (reading.result, model)), strict=True)
+        pairs = zip(*(driver.core.encode(each) for each in (reading.result, model)), strict=True)
         yield reading, sum(ours != theirs for ours, theirs in pairs)
 
 

@@ -10,6 +10,7 @@ from tauscope.host.sources.capture import synthetic_capture
 from tauscope.model.datapath import accumulate
 from tauscope.model.words import Result, encode_result, tap_words
 from tauscope.sim.runner import compile_verilog, installed_simulators
+from tauscope.sim.tools import VERILATOR_ROOT, run_tool
 
 SETUPS = {
     "real": """
@@ -36,6 +37,7 @@ static uint32_t core[TAUSCOPE_REG_TAPS / 4 + TAUSCOPE_TAP_WORDS];
 
 int main(void)
 {
+    struct tauscope_result_with_totals packet;
     struct tauscope_result result;
     int64_t real, imag;
     int i;
@@ -44,7 +46,8 @@ int main(void)
     core[TAUSCOPE_REG_SHAPE / 4] = TAUSCOPE_SHAPE;
     if (tauscope_start(core, tauscope_taps, 9, TAUSCOPE_LIVE)) return 2;
     if (sizeof result != 8 * TAUSCOPE_RESULT_WORDS) return 3;
-    if (fread(&result, sizeof result, 1, stdin) != 1) return 4;
+    if (fread(&packet, sizeof packet, 1, stdin) != 1 || getchar() != EOF) return 4;
+    result = packet.result;
     printf("%lld %u %u\n", (long long)result.periods, core[2], core[3]);
     for (i = 0; i < TAUSCOPE_TAP_WORDS; i++) printf("%d ", (int32_t)core[64 + i]);
     puts("");
@@ -52,6 +55,8 @@ int main(void)
         tauscope_entry(&result, i / TAUSCOPE_OUTPUTS, i % TAUSCOPE_OUTPUTS, &real, &imag);
         printf("%lld %lld ", (long long)real, (long long)imag);
     }
+    puts("");
+    for (i = 0; i < TAUSCOPE_TOTAL_WORDS; i++) printf("%lld ", (long long)packet.totals[i]);
     return 0;
 }
 """
@@ -73,6 +78,12 @@ def exported(request, tauscope, tmp_path):
     return tmp_path / "new" / "ip", bank, codes, list(accumulate(bank, [codes], [BLOCK] * BLOCKS))
 
 
+def lint(folder):
+    command = [VERILATOR_ROOT / "bin" / "verilator_bin", "--lint-only", "tauscope_core.v"]
+    run_tool(command, folder, {"VERILATOR_ROOT": str(VERILATOR_ROOT)})
+    assert "lint_off" not in (folder / "tauscope_core.v").read_text()
+
+
 def test_the_verilog_equals_the_model_over_axi(exported):
     folder, bank, codes, blocks = exported
     defines = re.findall(
@@ -86,13 +97,17 @@ def test_the_verilog_equals_the_model_over_axi(exported):
         "block": BLOCK,
         "beats": [int(c.real) % 2**width | int(c.imag) % 2**width << width for c in codes.flat],
         "results": [encode_result(bank.shape, Result(b, n)) for n, b in enumerate(blocks)],
+        "with totals": [
+            encode_result(bank.shape, Result(b, n), True) for n, b in enumerate(blocks)
+        ],
     }
     assert "\\" not in (folder / "tauscope_core.v").read_text()
+    lint(folder)
     # Compiled alone, it can hold no vendor's cell. Icarus also shows what reset leaves undefined.
     simulator = installed_simulators()[0 if bank.shape.complex_input else -1]
     model = compile_verilog([folder / "tauscope_core.v"], "tauscope_core", simulator)
     log = model.run("axi_bench", case, paths=[Path(__file__).parents[2] / "hdl"])
-    assert "TESTS=4 PASS=4" in log
+    assert "TESTS=6 PASS=6" in log
 
 
 def test_the_c_header_loads_taps_and_unpacks_results(exported):
@@ -100,9 +115,10 @@ def test_the_c_header_loads_taps_and_unpacks_results(exported):
     (folder / "main.c").write_text(PROGRAM)
     strict = ["-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror"]
     subprocess.run(["cc", *strict, "main.c", "-o", "main"], cwd=folder, check=True)
-    packet = np.array(encode_result(bank.shape, Result(block, 0)), np.int64).tobytes()
+    packet = np.array(encode_result(bank.shape, Result(block, 0), True), np.int64).tobytes()
     printed = subprocess.run(folder / "main", input=packet, capture_output=True, check=True).stdout
-    header, taps, entries = ([int(word) for word in line.split()] for line in printed.splitlines())
+    header, taps, entries, totals = (list(map(int, line.split())) for line in printed.splitlines())
+    assert totals == list(block.total.view(float))
     assert header == [BLOCK, 3, 9]
     assert taps == tap_words(bank)
     assert entries[::2] == list(block.real.flat)

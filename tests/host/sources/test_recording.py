@@ -32,7 +32,9 @@ def record(path, design, setup=None):
 
 def contents(design, readings):
     shape = design.bank.shape
-    return [(encode_result(shape, each.result), each.dropped, each.notes) for each in readings]
+    return [
+        (encode_result(shape, each.result, True), each.dropped, each.notes) for each in readings
+    ]
 
 
 @pytest.mark.parametrize("name", ["demo", "paper"])

@@ -4,10 +4,11 @@ from itertools import islice
 
 import numpy as np
 import pytest
+import serial
 from link_bench import Bench, example, is_exact, noise, other_taps, variant
 
 from tauscope.host.load import load_front_end
-from tauscope.host.sources.board.connection import Connection
+from tauscope.host.sources.board.connection import Connection, open_connection
 from tauscope.host.sources.board.driver import Driver
 from tauscope.host.sources.board.playback import Player, play
 from tauscope.host.sources.board.self_test import self_test
@@ -63,8 +64,8 @@ def test_taps_are_made_for_the_period_that_the_board_keeps():
 
 def test_another_protocol_version_is_named():
     bench = Bench(example("paper"))
-    bench.to_host = misreading(Space.REGISTERS, ADDRESS["version"], 2)
-    with pytest.raises(ToolError, match="protocol version 2"):
+    bench.to_host = misreading(Space.REGISTERS, ADDRESS["version"], 3)
+    with pytest.raises(ToolError, match="protocol version 3"):
         Driver(bench.connect(), bench.design)
 
 
@@ -108,10 +109,27 @@ def test_a_port_with_no_instrument_is_given_up(answer, cause):
     assert port.time < 10
 
 
+@pytest.mark.parametrize(
+    ("cause", "said"),
+    [
+        ("PermissionError(13, 'Zugriff verweigert', None, 5)", "COM4 is in use"),
+        ("OSError(22, 'The semaphore timeout period has expired.', None, 121)", "cannot be opened"),
+        ("FileNotFoundError(2, 'The system cannot find the file.', None, 2)", "does not exist"),
+    ],
+)
+def test_a_port_that_windows_refuses_gets_its_true_cause(monkeypatch, cause, said):
+    def refuse(name, *_, **__):
+        raise serial.SerialException(f"could not open port {name!r}: {cause}")
+
+    monkeypatch.setattr(serial, "Serial", refuse)
+    with pytest.raises((InputError, ToolError), match=said), open_connection("COM4"):
+        pass
+
+
 def test_after_a_reset_the_run_goes_on_with_a_warning():
     design = other_taps(example("paper"))
     bench, codes = Bench(example("paper")), noise(design, 53)
-    readings = bench.drive(codes, design).measure(600)
+    readings = bench.drive(codes, design).measure(800)
     next(readings)
     # A reloaded FPGA has lost its taps too.
     bench.connect().write(Space.TAPS, 0, [0] * 88)

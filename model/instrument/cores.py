@@ -1,0 +1,112 @@
+"""The two kinds of core as a host sees them: what to load, and what their results hold."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from tauscope.model import datapath, words
+from tauscope.model.bank import Bank, BankShape
+from tauscope.model.datapath import Block
+from tauscope.model.design import Design
+from tauscope.model.window import fixed_point
+from tauscope.model.window.shape import WindowShape
+from tauscope.model.words import Result
+
+CoreShape = BankShape | WindowShape
+
+
+def port_shape(shape: CoreShape) -> BankShape:
+    """The sizes of what a core takes in. To a window's core, a period is one gate."""
+    return fixed_point.as_bank(shape) if isinstance(shape, WindowShape) else shape
+
+
+def tap_count(shape: CoreShape) -> int:
+    if isinstance(shape, WindowShape):
+        return 2 * fixed_point.table_size(shape)
+    return words.tap_count(shape)
+
+
+class CoreModel(Protocol):
+    """A loaded core, bit for bit."""
+
+    @property
+    def shape(self) -> CoreShape: ...
+    @property
+    def tap_words(self) -> list[int]: ...
+    @property
+    def word_bits(self) -> int: ...
+    @property
+    def word_count(self) -> int: ...
+
+    def accumulate(self, chunks: Iterable[np.ndarray], lengths: Sequence[int]) -> Iterator[Block]:
+        """Blocks of these lengths, for chunks of ADC codes with a period in each row."""
+
+    def encode(self, result: Result) -> list[int]: ...
+
+    def decode(self, sent: Sequence[int]) -> Result: ...
+
+
+@dataclass(frozen=True, eq=False)
+class BankModel:
+    """With `totals`, a result ends with the sums of d[n]."""
+
+    bank: Bank
+    totals: bool = True
+
+    @property
+    def shape(self) -> BankShape:
+        return self.bank.shape
+
+    @property
+    def tap_words(self) -> list[int]:
+        return words.tap_words(self.bank)
+
+    @property
+    def word_bits(self) -> int:
+        return words.word_bits(self.shape)
+
+    @property
+    def word_count(self) -> int:
+        return words.word_count(self.shape, self.totals)
+
+    def accumulate(self, chunks: Iterable[np.ndarray], lengths: Sequence[int]) -> Iterator[Block]:
+        return datapath.accumulate(self.bank, chunks, lengths)
+
+    def encode(self, result: Result) -> list[int]:
+        return words.encode_result(self.shape, result, self.totals)
+
+    def decode(self, sent: Sequence[int]) -> Result:
+        return words.decode_result(self.shape, sent)
+
+
+@dataclass(frozen=True)
+class WindowModel:
+    shape: WindowShape
+
+    @property
+    def tap_words(self) -> list[int]:
+        return fixed_point.table_words(self.shape)
+
+    @property
+    def word_bits(self) -> int:
+        return fixed_point.WORD_BITS
+
+    @property
+    def word_count(self) -> int:
+        return fixed_point.word_count(self.shape)
+
+    def accumulate(self, chunks: Iterable[np.ndarray], lengths: Sequence[int]) -> Iterator[Block]:
+        return fixed_point.accumulate_window(self.shape, chunks, lengths)
+
+    def encode(self, result: Result) -> list[int]:
+        return fixed_point.encode_result(result)
+
+    def decode(self, sent: Sequence[int]) -> Result:
+        return fixed_point.decode_result(self.shape, sent)
+
+
+def core_of(design: Design, totals: bool = True) -> CoreModel:
+    """`totals` is whether a bank sends the sums of d[n]; a window always does."""
+    return BankModel(design.bank, totals)
