@@ -5,22 +5,40 @@ from typing import Literal
 
 from tauscope.model.errors import InputError
 from tauscope.model.instrument.sampling import Sampling
+from tauscope.model.setup.transmit import PINS
 
 
 @dataclass(frozen=True)
 class Family:
-    """`easy_clock` closes timing at the first try, and no build is tried above `max_clock`."""
+    """`easy_clock` closes timing at the first try, and no build is tried above `max_clock`.
+
+    Every whole design that was measured reached `sure_clock`, so only a setup that needs no more
+    is said to fit. `multiplier_lag` is the time after a multiplier's clock that nextpnr leaves out.
+    """
 
     name: Literal["ice40", "ecp5"]
     multiplier_bits: int
     ram_bits: int
     easy_clock: float
+    sure_clock: float
     max_clock: float
+    multiplier_lag: float = 0.0
 
 
-# nextpnr does not time the inside of an SB_MAC16, which is good for 50 MHz.
-ICE40_UP = Family("ice40", multiplier_bits=16, ram_bits=4096, easy_clock=30e6, max_clock=50e6)
-ECP5 = Family("ecp5", multiplier_bits=18, ram_bits=18432, easy_clock=100e6, max_clock=160e6)
+# nextpnr does not time the inside of an SB_MAC16, which is good for 50 MHz. It allows 0.1 ns from
+# the clock to the product, where IceStorm's timings for the UP5K have up to 2.0 ns.
+ICE40_UP = Family(
+    "ice40",
+    multiplier_bits=16,
+    ram_bits=4096,
+    easy_clock=30e6,
+    sure_clock=36e6,
+    max_clock=50e6,
+    multiplier_lag=1.9e-9,
+)
+ECP5 = Family(
+    "ecp5", multiplier_bits=18, ram_bits=18432, easy_clock=100e6, sure_clock=140e6, max_clock=160e6
+)
 
 
 @dataclass(frozen=True)
@@ -44,7 +62,9 @@ class Board:
 
     `led` names a resource of the platform, and a part of it if it has parts. `bulk_ram_bits` is
     single-port RAM beside the block RAMs, 16 bits wide. A parallel ADC's data goes on `bus`, and
-    a serial ADC takes its first pins.
+    a serial ADC takes its first pins. `transmit` is the positive, the negative and the damping pin.
+    `other_loaders` name revisions with another USB bridge, and `held_high` balls of the chip that
+    something on the board must see high.
     """
 
     name: str
@@ -61,6 +81,9 @@ class Board:
     bus: tuple[Pin, ...]
     led: tuple[str, ...] = ("led",)
     bulk_ram_bits: int = 0
+    transmit: tuple[Pin, ...] = ()
+    other_loaders: tuple[str, ...] = ()
+    held_high: tuple[str, ...] = ()
 
     @property
     def family(self) -> str:
@@ -92,4 +115,8 @@ class Board:
             pins |= {"cs_n": bus[:1], "data": bus[1 : 1 + sampling.serial_lines], "sclk": bus[3:4]}
         if sampling.port == "ad7606":
             pins |= {"convst": bus[4:5], "busy": bus[5:6], "reset": bus[6:7]}
+        if adc.transmit:
+            if len(self.transmit) < len(PINS):
+                raise InputError(f"transmit: {self.name} has no pins for it; use another board")
+            pins |= {f"transmit_{n}": [pin] for n, pin in zip(PINS, self.transmit, strict=True)}
         return pins

@@ -1,8 +1,8 @@
-"""The core's clock and reset, from a board's oscillator through its PLL."""
+"""The core's clock and reset, from a board's oscillator through one PLL or two."""
 
 from typing import Any
 
-from amaranth import ClockDomain, Const, Elaboratable, Instance, Module, Signal
+from amaranth import ClockDomain, Const, Elaboratable, Instance, Module, Signal, Value
 from amaranth.lib import cdc, io
 
 from tauscope.boards.pll import Pll
@@ -26,7 +26,13 @@ class Clocking(Elaboratable):
             m.submodules.pll = self._ice40(oscillator, clock, locked)
         else:
             m.submodules.oscillator = buffer = io.Buffer("i", oscillator)
-            m.submodules.pll = self._ecp5(buffer.i, clock, locked)
+            *earlier, last = self._pll.stages
+            reference, ready = buffer.i, Const(1)
+            for pll in earlier:
+                between, settled = Signal(name="reference"), Signal(name="reference_locked")
+                m.submodules.first_pll = _ecp5(pll, reference, ready, between, settled)
+                reference, ready = between, settled
+            m.submodules.pll = _ecp5(last, reference, ready, clock, locked)
 
         m.domains.start = start = ClockDomain(reset_less=True, local=True)
         steady, waited = Signal(), Signal(_RESET_CYCLES_LOG2 + 1)
@@ -59,31 +65,37 @@ class Clocking(Elaboratable):
             o_LOCK=locked,
         )
 
-    def _ecp5(self, oscillator: Signal, clock: Signal, locked: Signal) -> Instance:
-        """CLKOP closes the loop, which frees the divider of CLKOS to be anything."""
-        pll, feedback = self._pll, Signal(name="pll_feedback")
-        idle = ("RST", "STDBY", "PHASESEL0", "PHASESEL1", "PLLWAKESYNC", "ENCLKOP", "ENCLKOS")
-        return Instance(
-            "EHXPLLL",
-            *(("i", name, Const(0)) for name in idle),
-            *(("i", name, Const(1)) for name in ("PHASEDIR", "PHASESTEP", "PHASELOADREG")),
-            # The loop filter that Project Trellis's ecppll uses.
-            a_ICP_CURRENT="12",
-            a_LPF_RESISTOR="8",
-            a_MFG_ENABLE_FILTEROPAMP="1",
-            a_MFG_GMCREF_SEL="2",
-            p_FEEDBK_PATH="CLKOP",
-            p_CLKI_DIV=pll.reference_divider,
-            p_CLKFB_DIV=pll.feedback_divider,
-            p_CLKOP_ENABLE="ENABLED",
-            p_CLKOP_DIV=pll.loop_divider,
-            p_CLKOP_CPHASE=pll.loop_divider - 1,
-            p_CLKOS_ENABLE="ENABLED",
-            p_CLKOS_DIV=pll.output_divider,
-            p_CLKOS_CPHASE=pll.output_divider - 1,
-            i_CLKI=oscillator,
-            i_CLKFB=feedback,
-            o_CLKOP=feedback,
-            o_CLKOS=clock,
-            o_LOCK=locked,
-        )
+
+def _ecp5(pll: Pll, reference: Value, ready: Value, clock: Signal, locked: Signal) -> Instance:
+    """CLKOP closes the loop, which frees the divider of CLKOS to be anything.
+
+    A second PLL is held in reset until its reference is `ready`.
+    """
+    feedback = Signal(name="pll_feedback")
+    idle = ("STDBY", "PHASESEL0", "PHASESEL1", "PLLWAKESYNC", "ENCLKOP", "ENCLKOS")
+    return Instance(
+        "EHXPLLL",
+        *(("i", name, Const(0)) for name in idle),
+        *(("i", name, Const(1)) for name in ("PHASEDIR", "PHASESTEP", "PHASELOADREG")),
+        # The loop filter that Project Trellis's ecppll uses.
+        a_ICP_CURRENT="12",
+        a_LPF_RESISTOR="8",
+        a_MFG_ENABLE_FILTEROPAMP="1",
+        a_MFG_GMCREF_SEL="2",
+        p_PLLRST_ENA="ENABLED" if pll.source else "DISABLED",
+        p_FEEDBK_PATH="CLKOP",
+        p_CLKI_DIV=pll.reference_divider,
+        p_CLKFB_DIV=pll.feedback_divider,
+        p_CLKOP_ENABLE="ENABLED",
+        p_CLKOP_DIV=pll.loop_divider,
+        p_CLKOP_CPHASE=pll.loop_divider - 1,
+        p_CLKOS_ENABLE="ENABLED",
+        p_CLKOS_DIV=pll.output_divider,
+        p_CLKOS_CPHASE=pll.output_divider - 1,
+        i_RST=~ready,
+        i_CLKI=reference,
+        i_CLKFB=feedback,
+        o_CLKOP=feedback,
+        o_CLKOS=clock,
+        o_LOCK=locked,
+    )

@@ -2,8 +2,6 @@
 
 import hashlib
 import json
-import shutil
-import subprocess
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -212,30 +210,3 @@ def _pack(board: Board, layout: Layout, folder: Path) -> Path:
         name = "tauscope.bit"
         run_yowasp("nextpnr_ecp5", "ecppack", ["--compress", routed, name], log)
     return (layout.folder / name).replace(folder / name)
-
-
-def find_loader() -> str:
-    if loader := shutil.which("openFPGALoader"):
-        return loader
-    raise ToolError(
-        "--program needs openFPGALoader, which is not on PATH; install it (the package is "
-        "openfpgaloader in Debian, Ubuntu, Arch and Homebrew), or build without --program"
-    )
-
-
-def program(board: Board, bitstream: Path) -> None:
-    """Loads an ECP5's configuration memory, or the flash that an iCE40 starts from."""
-    done = subprocess.run(
-        [find_loader(), "-b", board.loader, str(bitstream)],
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-        errors="replace",
-    )
-    if done.returncode:
-        said = "\n  ".join(done.stdout.splitlines()[-5:])
-        raise ToolError(
-            f"openFPGALoader could not load {bitstream}; check the cable, and that you may use "
-            f"the USB device\n  {said}"
-        )

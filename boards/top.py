@@ -3,25 +3,16 @@
 import importlib
 from typing import Any
 
-from amaranth import Elaboratable, Module
+from amaranth import ClockDomain, Elaboratable, Module
 from amaranth.build import Attrs, Pins, Resource
 from amaranth.lib import io
 from amaranth.lib.wiring import Out
 
 from tauscope.boards.board import Board
 from tauscope.boards.clocking import Clocking
+from tauscope.boards.io_cells import input_cells, output_cell, pin_attributes
 from tauscope.boards.plan import BuildPlan
 from tauscope.hdl.instrument import Instrument
-
-# Inputs are pulled up, so that a missing serial ADC shows as a fault and no pin floats.
-_INPUT = {
-    "ice40": Attrs(IO_STANDARD="SB_LVCMOS", PULLUP=1),
-    "ecp5": Attrs(IO_TYPE="LVCMOS33", PULLMODE="UP"),
-}
-_OUTPUT = {
-    "ice40": Attrs(IO_STANDARD="SB_LVCMOS"),
-    "ecp5": Attrs(IO_TYPE="LVCMOS33", DRIVE="8", SLEWRATE="FAST"),
-}
 
 
 def make_platform(board: Board) -> Any:
@@ -51,20 +42,44 @@ class BoardTop(Elaboratable):
         )
         m.d.comb += [instrument.rx.eq(rx.i), tx.o.eq(instrument.tx), lamp.o.eq(instrument.running)]
 
-        # Registers in the I/O cells give every pin the same delay in every build.
-        buffer_kind = io.FFBuffer if sampling.io_cells else io.Buffer
+        self._connect(m, platform, instrument.pins)
+        for number, ball in enumerate(board.held_high):
+            # The weakest drive, as on some revisions a jumper or the ESP32 can pull against it.
+            weak = Attrs(IO_TYPE="LVCMOS33", DRIVE="4", PULLMODE="UP")
+            platform.add_resources([Resource("held_high", number, Pins(ball, dir="o"), weak)])
+            high = io.Buffer("o", platform.request("held_high", number, dir="-"))
+            m.submodules[f"held_high{number}"] = high
+            m.d.comb += high.o.eq(1)
+        return m
+
+    def _connect(self, m: Module, platform: Any, signals: Any) -> None:
+        """The acquisition's pins, with the registers that it leaves to the I/O cells."""
+        board, sampling = self._plan.board, self._plan.sampling
+        external, domain = sampling.adc.external_clock, "sync"
+        if external and sampling.io_cells:
+            domain = "adc_pins"
+            m.domains.adc_pins = adc_pins = ClockDomain(reset_less=True, local=True)
+            m.d.comb += adc_pins.clk.eq(signals.clock_in)
         for name, pins in board.wiring(sampling).items():
-            signal = getattr(instrument.pins, name)
-            is_output = instrument.pins.signature.members[name].flow == Out
+            signal, transmits = getattr(signals, name), name.startswith("transmit_")
+            is_output = signals.signature.members[name].flow == Out
             direction = "o" if is_output else "i"
             places = " ".join(f"{pin.connector[0]}_{pin.connector[1]}:{pin.number}" for pin in pins)
-            attributes = (_OUTPUT if is_output else _INPUT)[board.family]
+            attributes = pin_attributes(board.family, is_output, signal.init if transmits else None)
             platform.add_resources(
                 [Resource(f"adc_{name}", 0, Pins(places, dir=direction), attributes)]
             )
             port = platform.request(f"adc_{name}", dir="-")
-            m.submodules[f"{name}_pins"] = buffer = buffer_kind(direction, port)
-            m.d.comb += buffer.o.eq(signal) if is_output else signal.eq(buffer.i)
             if name == "clock_in":
                 platform.add_clock_constraint(port.io, sampling.timer_rate)
-        return m
+            if name == "clock_in" or (transmits and external) or not sampling.io_cells:
+                cell = io.Buffer(direction, port)
+                m.d.comb += cell.o.eq(signal) if is_output else signal.eq(cell.i)
+            elif is_output:
+                cell = output_cell(board.family, port, signal, domain)
+            else:
+                falling = name == "data" and sampling.reads_on_falling_edge
+                cell = input_cells(
+                    board.family, port, signal, domain, falling=falling, clock_from_pin=external
+                )
+            m.submodules[f"{name}_pins"] = cell

@@ -7,7 +7,7 @@ or too late gets wrong samples.
 
 import math
 
-from amaranth import Cat, Module, Mux, Signal, Value, signed
+from amaranth import Cat, ClockDomain, ClockSignal, Module, Mux, Signal, Value, signed
 from amaranth.build import Platform
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
@@ -18,9 +18,6 @@ from tauscope.model.instrument.sampling import Sampling
 
 # Out through the FPGA's pin, along the wires and back in.
 _ROUND_TRIP = 5e-9
-# Half of the time in which a parallel bus is neither old nor new: 3.5 to 7 ns on the AD9226,
-# 2 to 6 ns on the AD9238.
-_PARALLEL_SPREAD = 2e-9
 
 
 class PinModel(wiring.Component):
@@ -81,11 +78,12 @@ class PinModel(wiring.Component):
         bus = _loaded(m, self.sampled, stage)
         if sampling.multiplexed:
             bus = Mux(clock, bus[: len(bus) // 2], bus[len(bus) // 2 :])
-        if sampling.adc.external_clock:
-            bus = delayed(m, bus, 1)
-        elif not sampling.stand_in:
-            delay = table.data_delay
-            bus = self._settling(m, bus, delay - _PARALLEL_SPREAD, delay + _PARALLEL_SPREAD)
+        if sampling.adc.is_parallel:
+            delay, spread = sampling.adc.data_delay, sampling.adc.data_spread
+            # A register on the clock that is made here looks as this model's cycle begins.
+            looks = [0.0] if sampling.adc.external_clock else [0.5, 1.0]
+            seen = [self._settling(m, bus, delay - spread, delay + spread, at) for at in looks]
+            bus = Mux(_in_first_half(m), *seen) if len(seen) > 1 else seen[0]
         m.d.comb += self.pins.data.eq(bus)
 
     def _ad7476a(self, m: Module) -> None:
@@ -101,6 +99,7 @@ class PinModel(wiring.Component):
         """CS falling shows the first bit, and each rising clock edge the next.
 
         The results replace the old ones as BUSY falls, which spoils a read that is under way.
+        It converts only after a rise of RESET, which also ends a conversion.
         """
         pins, cycles = self.pins, self._cycles(self._conversion_time)
         was_reset, left = Signal(), Signal(range(cycles + 1))
@@ -110,13 +109,15 @@ class PinModel(wiring.Component):
             self.sampled.eq(_rises(m, pins.convst) & was_reset & ~pins.reset & (left == 0)),
             pins.busy.eq(left != 0),
         ]
-        m.d.sync += [was_reset.eq(was_reset | pins.reset), spoilt.eq(spoilt & ~pins.cs_n)]
+        m.d.sync += spoilt.eq(spoilt & ~pins.cs_n)
         with m.If(self.sampled):
             m.d.sync += [left.eq(cycles), held.eq(Cat(self._words(offset_binary=False)))]
         with m.Elif(left != 0):
             m.d.sync += left.eq(left - 1)
         with m.If(left == 1):
             m.d.sync += [results.eq(held), spoilt.eq(~pins.cs_n)]
+        with m.If(_rises(m, pins.reset)):
+            m.d.sync += [was_reset.eq(1), left.eq(0), results.eq(0)]
 
         selected, shifts = _rises(m, ~pins.cs_n), _rises(m, pins.sclk) & ~pins.cs_n
         for index, line in enumerate(pins.data):
@@ -124,13 +125,16 @@ class PinModel(wiring.Component):
             bit = _shifted_out(m, selected, frame, 128, shifts) | pins.cs_n | spoilt
             m.d.comb += line.eq(self._settling(m, bit, 7e-9, 27e-9 + _ROUND_TRIP))
 
-    def _cycles(self, seconds: float) -> int:
-        return math.ceil(seconds * self._sampling.clock)
+    def _cycles(self, seconds: float, less: float = 0.0) -> int:
+        rate = self._sampling.timer_rate * self._clock_ratio
+        return max(0, math.ceil(seconds * rate - less))
 
-    def _settling(self, m: Module, ideal: Value, hold: float, access: float) -> Value:
-        """What a register finds at the end of each cycle, behind an output with these delays."""
-        early = delayed(m, ideal, max(0, self._cycles(hold) - 1))
-        late = delayed(m, ideal, max(0, self._cycles(access) - 1))
+    def _settling(
+        self, m: Module, ideal: Value, hold: float, access: float, at: float = 1.0
+    ) -> Value:
+        """What a register finds `at` this part of a cycle, behind an output with these delays."""
+        early = delayed(m, ideal, self._cycles(hold, at))
+        late = delayed(m, ideal, self._cycles(access, at))
         noise = Signal(7, init=1)
         m.d.sync += noise.eq(Cat(noise[6] ^ noise[5], noise))
         return Mux(early == late, late, noise.replicate(len(ideal))[: len(ideal)])
@@ -138,6 +142,16 @@ class PinModel(wiring.Component):
 
 def _rises(m: Module, level: Value) -> Value:
     return level & ~delayed(m, level, 1)
+
+
+def _in_first_half(m: Module) -> Value:
+    """The clock's level, from registers, so that no simulator races it against an edge."""
+    m.domains.halfway = halfway = ClockDomain(local=True, clk_edge="neg", reset_less=True)
+    rose, fell = Signal(reset_less=True), Signal()
+    m.d.comb += halfway.clk.eq(ClockSignal())
+    m.d.sync += rose.eq(~rose)
+    m.d.halfway += fell.eq(rose)
+    return rose ^ fell
 
 
 def _loaded(m: Module, load: Value, value: Value) -> Value:

@@ -9,4 +9,5 @@ _FOUND: list[Board] = [
     importlib.import_module(f"{__name__}.{module.name}").BOARD
     for module in pkgutil.iter_modules(__path__)
 ]
-BOARDS = {board.name: board for board in sorted(_FOUND, key=lambda board: board.multipliers)}
+_FOUND.sort(key=lambda board: (board.multipliers, board.luts, board.oscillator))
+BOARDS = {board.name: board for board in _FOUND}

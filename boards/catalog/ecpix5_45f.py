@@ -17,5 +17,7 @@ BOARD = Board(
     clock=_P7[0],
     trigger=_P7[2],
     sync=_P7[3],
+    transmit=tuple(_P7[4:7]),
+    other_loaders=("ecpix5_r03",),
     led=("rgb_led", "g"),
 )

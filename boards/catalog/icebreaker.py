@@ -1,8 +1,8 @@
-"""1BitSquared iCEBreaker, iCE40UP5K. PMOD2 is left to its snap-off LEDs and buttons."""
+"""1BitSquared iCEBreaker, iCE40UP5K. PMOD2 has its snap-off LEDs and buttons."""
 
 from tauscope.boards.board import ICE40_UP, Board, pmod_pins
 
-_A, _B = pmod_pins("PMOD1A", 0), pmod_pins("PMOD1B", 1)
+_A, _B, _SNAP_OFF = pmod_pins("PMOD1A", 0), pmod_pins("PMOD1B", 1), pmod_pins("PMOD2", 2)
 
 BOARD = Board(
     name="icebreaker",
@@ -18,5 +18,6 @@ BOARD = Board(
     clock=_B[4],
     trigger=_B[6],
     sync=_B[7],
+    transmit=tuple(_SNAP_OFF[:3]),  # these have LEDs, and no button that could fight them
     led=("led_g",),
 )

@@ -17,7 +17,7 @@ BOARD = Board(
     name="ulx3s-25f",
     platform="ulx3s:ULX3S_25F_Platform",
     loader="ulx3s",
-    chip=replace(ECP5, easy_clock=150e6),  # a small die has short routes
+    chip=replace(ECP5, easy_clock=150e6, sure_clock=160e6),  # a small die has short routes
     oscillator=25e6,
     multipliers=28,
     rams=56,
@@ -26,4 +26,7 @@ BOARD = Board(
     clock=_pairs(0)[0],
     trigger=_pairs(7)[0],
     sync=_pairs(8)[0],
+    transmit=(*_pairs(9), _pairs(10)[0]),
+    # The ESP32 may reload the FPGA while its GPIO0 is low. That is L2, and F1 from revision 3.1.6.
+    held_high=("L2", "F1"),
 )

@@ -29,7 +29,7 @@ class ParallelPort(AdcPort):
         m = Module()
         sampling, adc = self.sampling, self.sampling.adc
         if adc.external_clock:
-            reads, first = [self.start], delayed(m, self.first, _TO_PIN + 1)
+            reads, first = [self.start], delayed(m, self.first, _TO_PIN + sampling.read_ticks[0])
         else:
             steps = Sequencer(m, self)
             falls = steps.after(sampling.divider // 2)

@@ -5,6 +5,8 @@ from amaranth.build import Platform
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from tauscope.hdl.pipeline import register
+
 # Ticks from position 0 to the edge on the trigger pin, and from there to `edge` below.
 _TO_PIN = 4
 _FROM_PIN = 3
@@ -22,12 +24,14 @@ class PeriodTimer(wiring.Component):
     `slip` and restarts the period from that edge; a missing one pulses `slip` too. `trigger` and
     `sync` each pass one more register on the way to their pins.
 
+    With a `lead`, `fire` pulses that many ticks before each rise of `trigger`.
+
     While `enable` is low only `start` runs. A silent period follows its rise, in which the
     conversions fall into step. With `external` there is one more before it, to find the sync.
     """
 
-    def __init__(self, conversions: int, divider: int) -> None:
-        self._divider = divider
+    def __init__(self, conversions: int, divider: int, lead: int = 0) -> None:
+        self._divider, self._lead = divider, lead
         self._ticks = conversions * divider
         super().__init__(
             {
@@ -37,6 +41,7 @@ class PeriodTimer(wiring.Component):
                 "trigger_ticks": In(range(self._ticks)),
                 "sync": In(1),
                 "trigger": Out(1),
+                "fire": Out(1),
                 "start": Out(1),
                 "first": Out(1),
                 "slip": Out(1),
@@ -63,6 +68,13 @@ class PeriodTimer(wiring.Component):
             high.eq((high | rises) & ~falls & self.enable),
             self.trigger.eq(high),
         ]
+
+        if self._lead:
+            # `live` rises with the next period, which is too late for its burst.
+            coming = (found | ~self.external) & self.enable
+            early = position == (_TO_PIN - 2 - self._lead) % self._ticks
+            triggers = register(m, self.trigger_ticks != 0)
+            m.d.sync += self.fire.eq(early & coming & triggers)
 
         zero, due, was_live = Signal(), Signal(), Signal()
         phase = Signal(range(self._divider))

@@ -69,10 +69,12 @@ class PmodAd1Port(AdcPort):
 class Ad7606Port(AdcPort):
     """The AD7606 samples as CONVST rises, and is read once BUSY falls, into the next conversion.
 
-    It needs a RESET pulse after power-up, which takes the place of the first two conversions.
+    It needs a RESET pulse after power-up, and its supply may come up after the FPGA's. So it gets
+    one as `forget` falls, which is within the timer's silent period.
     """
 
     _CONVST_HIGH = 100e-9
+    _RESET_HIGH = 100e-9  # twice the least; as long a wait follows it
     _LONGEST_CONVERSION = 4.5e-6  # 4.15 µs with oversampling off, and the way to the chip and back
 
     @staticmethod
@@ -83,14 +85,9 @@ class Ad7606Port(AdcPort):
         m = Module()
         sampling, pins = self.sampling, self.pins
         steps = Sequencer(m, self)
-        woken, waiting, read = Signal(2), Signal(), Signal()
+        awake, waiting, read = self._wake(m), Signal(), Signal()
         with m.If(steps.begins):
-            m.d.sync += [
-                woken.eq(Cat(1, woken)),
-                pins.reset.eq(~woken[0]),
-                pins.convst.eq(woken[1]),
-                waiting.eq(woken[1]),
-            ]
+            m.d.sync += [pins.convst.eq(awake), waiting.eq(awake)]
         with m.If(steps.after(sampling.ticks(self._CONVST_HIGH))):
             m.d.sync += pins.convst.eq(0)
 
@@ -101,6 +98,8 @@ class Ad7606Port(AdcPort):
         first = Signal()
         with m.If(waiting & (finished | overdue)):
             m.d.sync += [waiting.eq(0), first.eq(steps.first)]
+        with m.If(pins.reset):
+            m.d.sync += waiting.eq(0)
 
         frame = _Frame(m, self, read)
         m.d.comb += [self.valid.eq(frame.done), self.marked.eq(first)]
@@ -108,3 +107,17 @@ class Ad7606Port(AdcPort):
             line, later = frame.lines[index // 4], sampling.serial_bits // 16 - 1 - index % 4
             m.d.comb += word.eq(self.top_bits(line.word_select(later, 16), offset_binary=False))
         return m
+
+    def _wake(self, m: Module) -> Signal:
+        """Sends the RESET pulse; returns whether the chip is ready to convert."""
+        ticks = self.sampling.ticks(self._RESET_HIGH)
+        waited, awake = Signal(range(2 * ticks + 1)), Signal()
+        with m.If(self.forget):
+            m.d.sync += waited.eq(0)
+        with m.Elif(waited != 2 * ticks):
+            m.d.sync += waited.eq(waited + 1)
+        m.d.sync += [
+            self.pins.reset.eq(~self.forget & (waited < ticks)),
+            awake.eq(waited == 2 * ticks),
+        ]
+        return awake

@@ -3,6 +3,7 @@
 from amaranth import (
     Cat,
     ClockDomain,
+    ClockSignal,
     DomainRenamer,
     Module,
     Mux,
@@ -18,8 +19,11 @@ from tauscope.hdl.acquisition.adc_port import AdcPort
 from tauscope.hdl.acquisition.parallel_adc import ParallelPort
 from tauscope.hdl.acquisition.period_timer import PeriodTimer
 from tauscope.hdl.acquisition.serial_adcs import Ad7606Port, PmodAd1Port
+from tauscope.hdl.acquisition.transmitter import PORT, Transmitter
 from tauscope.hdl.ports import pair_layout
 from tauscope.model.instrument.sampling import Sampling
+from tauscope.model.instrument.transmit import LEAD_TICKS
+from tauscope.model.setup.transmit import PINS, TransmitTable
 
 _PORTS: dict[str, type[AdcPort]] = {
     "parallel": ParallelPort,
@@ -37,12 +41,14 @@ def pin_signature(sampling: Sampling) -> wiring.Signature:
         members |= port.pin_members(sampling)
     if sampling.adc.external_clock:
         members["clock_in"] = In(1)
+    if table := sampling.adc.transmit:
+        members |= {f"transmit_{pin}": Out(1, init=high) for pin, high in table.idle_high.items()}
     return wiring.Signature(members)
 
 
-def settings_layout(sampling: Sampling) -> data.StructLayout:
+def settings_layout(sampling: Sampling, kept: int | None = None) -> data.StructLayout:
     """The fields of `model.sampling.TimingWords`, as wide as this sampling needs them."""
-    tick, channel = range(sampling.period_ticks), range(max(2, sampling.adc.channels))
+    tick, channel = range(sampling.period_ticks), range(max(2, kept or sampling.adc.channels))
     return data.StructLayout(
         {"external": 1, "offset": tick, "trigger_ticks": tick}
         | {"gate_start": channel, "gate_end": channel}
@@ -50,33 +56,36 @@ def settings_layout(sampling: Sampling) -> data.StructLayout:
 
 
 class Acquisition(wiring.Component):
-    """The period timer, an ADC port and the gate.
+    """The period timer, an ADC port, the gate and, if the setup has one, the transmitter.
 
     `samples` carries one channel a beat and only whole periods, with `first` on channel 0: the
     sample taken `settings.offset` ticks after the edge on the trigger or sync pin. Channels from
-    `gate_start` up to `gate_end`, around the period's end if need be, are zero.
+    `gate_start` up to `gate_end`, around the period's end if need be, are zero. With `kept`, only
+    that many channels of each period come.
 
-    While `enable` is low the ADC converts and nothing else happens; `settings` may change only
-    then. After it rises, the first trigger belongs to the first period of `samples`.
+    While `enable` is low only the ADC's clock runs; `settings` may change only then. After it
+    rises, the first trigger belongs to the first period of `samples`. What `transmit` has loaded
+    is sent with each trigger.
 
     `period` pulses once a period, even with no ADC. `slip` pulses when the external sync moves
     or is missing, and `fault` when the ADC does not answer or its external clock is off.
     """
 
-    def __init__(self, sampling: Sampling) -> None:
-        self.sampling = sampling
+    def __init__(self, sampling: Sampling, kept: int | None = None) -> None:
+        self.sampling, self._kept = sampling, kept or sampling.adc.channels
         parts = pair_layout(sampling.adc.bits, sampling.adc.parts == 2).members
         sample = data.StructLayout({"first": 1, **parts})
         super().__init__(
             {
                 "pins": Out(pin_signature(sampling)),
                 "enable": In(1),
-                "settings": In(settings_layout(sampling)),
+                "settings": In(settings_layout(sampling, kept)),
                 "samples": Out(stream.Signature(sample, always_ready=True)),
                 "period": Out(1),
                 "slip": Out(1),
                 "fault": Out(1),
             }
+            | ({"transmit": In(PORT)} if sampling.adc.transmit else {})
         )
 
     def elaborate(self, platform: Platform | None) -> Module:
@@ -84,9 +93,9 @@ class Acquisition(wiring.Component):
         sampling, adc = self.sampling, self.sampling.adc
         domain = "adc" if adc.external_clock else "sync"
         if adc.external_clock:
-            self._add_adc_domains(m)
+            self._add_adc_domain(m)
 
-        timer = PeriodTimer(adc.conversions, sampling.divider)
+        timer = PeriodTimer(adc.conversions, sampling.divider, LEAD_TICKS if adc.transmit else 0)
         m.submodules.timer = DomainRenamer(domain)(timer)
         if adc.external_clock:
             # The settings need no synchroniser: they are still by the time this one has passed.
@@ -101,6 +110,9 @@ class Acquisition(wiring.Component):
             self.period.eq(_pulse_in_sync(m, timer.first, domain)),
             self.slip.eq(_pulse_in_sync(m, timer.slip, domain)),
         ]
+        off_rate = Signal()
+        if adc.transmit:
+            self._add_transmitter(m, adc.transmit, domain, timer.fire, off_rate)
         if sampling.port == "replay":
             return m
 
@@ -112,11 +124,8 @@ class Acquisition(wiring.Component):
             inner, pin = getattr(port.pins, name), getattr(self.pins, name)
             if member.flow == Out:
                 self._join(m, domain, pin, inner)
-            elif adc.external_clock:
-                # Half a cycle from the edge that moves the bus, whatever the clock tree's delay.
-                held = Signal.like(pin, name="held", reset_less=True)
-                m.d.adc_falling += held.eq(pin)
-                self._join(m, domain, inner, held)
+            elif sampling.reads_on_falling_edge:
+                m.d.comb += inner.eq(self._on_falling_edge(m, domain, pin))
             else:
                 self._join(m, domain, inner, pin)
 
@@ -128,33 +137,64 @@ class Acquisition(wiring.Component):
             m.d.comb += [crossing.w_en.eq(valid), crossing.w_data.eq(conversion)]
             m.d.comb += crossing.r_en.eq(1)
             valid, conversion = crossing.r_rdy, crossing.r_data
-            self._watch_rate(m, valid)
+            self._watch_rate(m, valid, off_rate)
         else:
             m.d.comb += self.fault.eq(port.fault)
         self._frame(m, *self._by_channel(m, valid, conversion[0], conversion[1:]))
         return m
 
-    def _add_adc_domains(self, m: Module) -> None:
-        m.domains.adc = rising = ClockDomain(local=True)
-        m.domains.adc_falling = falling = ClockDomain(local=True, clk_edge="neg", reset_less=True)
-        m.d.comb += [rising.clk.eq(self.pins.clock_in), falling.clk.eq(self.pins.clock_in)]
+    def _add_adc_domain(self, m: Module) -> None:
+        m.domains.adc = domain = ClockDomain(local=True)
+        m.d.comb += domain.clk.eq(self.pins.clock_in)
         m.submodules.adc_reset = cdc.ResetSynchronizer(ResetSignal(), domain="adc")
+
+    def _add_transmitter(
+        self, m: Module, table: TransmitTable, domain: str, fire: Value, off_rate: Value
+    ) -> None:
+        m.submodules.transmitter = transmitter = Transmitter(table, domain)
+        wiring.connect(m, wiring.flipped(self.transmit), transmitter.port)
+        m.d.comb += transmitter.enable.eq(self.enable & ~off_rate)
+        # An external clock can stop, and a register at the pin would then keep a switch on.
+        # The pins have none in that case, so the tick that it would take is spent here.
+        if domain != "sync":
+            later = Signal(name="fire_later")
+            m.d[domain] += later.eq(fire)
+            fire = later
+        m.d.comb += transmitter.fire.eq(fire)
+        for name, level in zip(PINS, transmitter.levels, strict=True):
+            pin = getattr(self.pins, f"transmit_{name}")
+            if domain == "sync":
+                self._join(m, domain, pin, level)
+            else:
+                m.d.comb += pin.eq(level)
 
     def _join(self, m: Module, domain: str, target: Signal, source: Value) -> None:
         """Across a pin: through a register, unless the board's I/O cell is that register."""
         if not self.sampling.io_cells:
-            register = Signal.like(target, name=f"{target.name}_pad", reset_less=True)
-            m.d[domain] += register.eq(source)
-            source = register
+            pad = Signal.like(target, name=f"{target.name}_pad", reset_less=True)
+            m.d[domain] += pad.eq(source)
+            source = pad
         m.d.comb += target.eq(source)
 
-    def _watch_rate(self, m: Module, converted: Value) -> None:
+    def _on_falling_edge(self, m: Module, domain: str, pin: Signal) -> Value:
+        """nextpnr takes an ECP5's I/O register to be on the rising edge, so it could not time the
+        half cycle to the next one. A second register on the falling edge puts that in the fabric.
+        """
+        m.domains.falling = falling = ClockDomain(local=True, clk_edge="neg", reset_less=True)
+        taken, held, passed = (Signal(len(pin), reset_less=True, name="bus") for _ in range(3))
+        m.d.comb += falling.clk.eq(ClockSignal(domain))
+        self._join(m, "falling", taken, pin)
+        m.d.falling += held.eq(taken)
+        m.d[domain] += passed.eq(held)
+        return passed
+
+    def _watch_rate(self, m: Module, converted: Value, wrong: Signal) -> None:
         """A clock other than the setup's would scale every delay, so it is a fault."""
         expected = RATE_WINDOW * self.sampling.timer_rate / self.sampling.clock
         slack = 3 + 2e-4 * expected
         cycles, ends = Signal(range(RATE_WINDOW)), Signal()
         count = Signal(range(RATE_WINDOW + 1))
-        enough, too_many, wrong, warm = Signal(), Signal(), Signal(), Signal()
+        enough, too_many, warm = Signal(), Signal(), Signal()
         m.d.sync += [
             Cat(cycles, ends).eq(cycles + 1),
             count.eq(count + converted),
@@ -183,7 +223,7 @@ class Acquisition(wiring.Component):
 
     def _frame(self, m: Module, valid: Value, first: Value, sample: Value) -> None:
         """After a slip, the open period is filled up, and the next waits for its mark."""
-        channels = self.sampling.adc.channels
+        channels = self._kept
         start, end = self.settings.gate_start, self.settings.gate_end
         channel, inside = Signal(range(channels)), Signal()
         taken, opens, gated = Signal(), Signal(), Signal()

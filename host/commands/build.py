@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tauscope.boards import BOARDS
+from tauscope.boards.loader import find_loader, program
 from tauscope.boards.plan import each_plan
 from tauscope.host.console import warn
 from tauscope.host.files.atomic import make_folder
 from tauscope.host.load import load_design
 from tauscope.model.errors import ToolError
+from tauscope.model.instrument.sampling import Sampling
 
 if TYPE_CHECKING:
     from tauscope.boards.flow import BuildReport
@@ -45,7 +47,7 @@ def run(args: argparse.Namespace) -> None:
     from tauscope.boards import flow
 
     if args.program:
-        flow.find_loader()
+        find_loader()
     folder = args.output or Path("build", f"{args.setup.stem}-{board.name}")
     make_folder(folder)
 
@@ -61,13 +63,13 @@ def run(args: argparse.Namespace) -> None:
             f"more, or use a larger board. The slowest path is in {report.layout.log}"
         )
     if args.program:
-        flow.program(board, report.bitstream)
+        program(board, report.bitstream)
         print(f"{board.name} is programmed", file=sys.stderr)
 
 
 def _facts(report: "BuildReport", warnings: list[str]) -> dict[str, Any]:
     plan, sampling = report.plan, report.plan.sampling
-    wiring = plan.board.wiring(sampling)
+    wiring, transmit = plan.board.wiring(sampling), sampling.adc.transmit
     return {
         "board": plan.board.name,
         "timing_met": report.timing_met,
@@ -79,11 +81,31 @@ def _facts(report: "BuildReport", warnings: list[str]) -> dict[str, Any]:
         "max_sample_rate": plan.max_sample_rate,
         "adc": sampling.adc.module,
         "multiplexed": sampling.multiplexed,
+        "read": _read(sampling),
         "memory_samples": plan.memory_samples,
         "resources": report.resources,
         "pins": {name: [pin.label for pin in pins] for name, pins in wiring.items()},
+        "idle": {
+            f"transmit_{pin}": "high" if high else "low"
+            for pin, high in (transmit.idle_high if transmit else {}).items()
+        },
         "warnings": [*warnings, *report.warnings],
     }
+
+
+def _read(sampling: Sampling) -> dict[str, Any] | None:
+    if not (bus := sampling.bus_timing):
+        return None
+    edge = "falling" if bus.on_falling_edge else "rising"
+    return {"edge": edge, "setup": bus.setup, "hold": bus.hold, "margin": bus.margin}
+
+
+def _read_row(read: dict[str, Any]) -> str:
+    margin, setup, hold = (f"{read[key] * 1e9:.1f}" for key in ("margin", "setup", "hold"))
+    return (
+        f"{margin} ns: a {read['edge']} edge reads the bus {setup} ns after it settles, "
+        f"and {hold} before it changes"
+    )
 
 
 def _table(facts: dict[str, Any]) -> str:
@@ -91,6 +113,7 @@ def _table(facts: dict[str, Any]) -> str:
     rows = {
         "board": facts["board"],
         "ADC": facts["adc"] + (", multiplexed on one bus" if facts["multiplexed"] else ""),
+        **({"read margin": _read_row(facts["read"])} if facts["read"] else {}),
         "sample rate": f"{facts['sample_rate'] / 1e6:.7g} MS/s "
         f"(the core sustains {facts['max_sample_rate'] / 1e6:.4g})",
         "clock": f"{facts['clock'] / 1e6:.7g} MHz",
@@ -101,7 +124,8 @@ def _table(facts: dict[str, Any]) -> str:
         },
         "sample memory": f"{facts['memory_samples']} samples",
         **{
-            f"{name} pin{'s' * (len(pins) > 1)}": " ".join(pins)
+            f"{name.removeprefix('transmit_')} pin{'s' * (len(pins) > 1)}": " ".join(pins)
+            + (f", idle {facts['idle'][name]}" if name in facts["idle"] else "")
             for name, pins in facts["pins"].items()
         },
         "bitstream": facts["bitstream"] or "none",

@@ -2,11 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
 
 from tauscope.model.bank import BankShape
 from tauscope.model.errors import InputError
+from tauscope.model.instrument import transmit
 from tauscope.model.instrument.converters import Adc, plan_adc
 from tauscope.model.setup import Setup
+from tauscope.model.setup.keys import MAX_CHANNELS
 
 MIN_PERIOD_TICKS = 4
 MAX_PERIOD_TICKS = (1 << 32) - 1
@@ -14,8 +18,31 @@ MAX_PERIOD_TICKS = (1 << 32) - 1
 SAME_PERIOD = 1e-6
 
 _DEFAULT_TRIGGER_WIDTH = 100e-9
-_EYE_MARGIN = 3e-9  # how far a parallel bus's edges stray from `data_delay`
+_EYE_MARGIN = 3e-9  # from `data_delay`: the ADC's own spread, and the pins' and wires'
+# A falling edge leaves the next register half a cycle, so it is used only where it helps: where
+# the rising edge's margin is not ample, and its own is wider by this factor.
+_AMPLE_MARGIN, _WORTH_FALLING = 10e-9, 1.1
 _SLOWEST_HALF_BIT = 100e-9
+_OFFSET_SLACK = 1e-5  # of a period, or of as many samples as the longest bank has
+
+
+class BusTiming(NamedTuple):
+    """When a parallel bus is read: `instants` are ticks from the ADC's clock edge, one a word.
+
+    The bus has been steady for `setup` seconds by then, and stays so for `hold`.
+    """
+
+    instants: tuple[float, ...]
+    setup: float
+    hold: float
+
+    @property
+    def on_falling_edge(self) -> bool:
+        return self.instants[0] % 1 > 0
+
+    @property
+    def margin(self) -> float:
+        return min(self.setup, self.hold)
 
 
 @dataclass(frozen=True)
@@ -66,17 +93,37 @@ class Sampling:
         return math.ceil(seconds * self.timer_rate - 1e-6)
 
     @property
-    def read_ticks(self) -> list[int]:
-        """Ticks from a parallel ADC's rising clock edge to the reading of each word on its bus."""
-        if self.stand_in:
-            return [1]
-        return [round((opens + closes) / 2) for opens, closes in self._eyes]
+    def bus_timing(self) -> BusTiming | None:
+        """On the better edge of the timer's clock; None without a parallel ADC."""
+        if not self.adc.is_parallel:
+            return None
+        rising, falling = self._bus_timing(0.0), self._bus_timing(0.5)
+        wider = falling.margin > max(rising.margin, _WORTH_FALLING * rising.margin)
+        return falling if wider and rising.margin < _AMPLE_MARGIN else rising
+
+    def _bus_timing(self, fraction: float) -> BusTiming:
+        rate, spread = self.timer_rate, self.adc.data_spread
+        edges = [0, self.divider // 2, self.divider] if self.multiplexed else [0, self.divider]
+        changes = [edge + self.adc.data_delay * rate for edge in edges]
+        eyes = list(pairwise(changes))
+        instants = [max(round(sum(eye) / 2 - fraction) + fraction, 1 - fraction) for eye in eyes]
+        setup = min(at - opens for at, (opens, _) in zip(instants, eyes, strict=True))
+        hold = min(closes - at for at, (_, closes) in zip(instants, eyes, strict=True))
+        return BusTiming(tuple(instants), setup / rate - spread, hold / rate - spread)
 
     @property
-    def _eyes(self) -> list[tuple[float, float]]:
-        delay = self.adc.table.data_delay * self.timer_rate
-        edges = [0, self.divider // 2, self.divider] if self.multiplexed else [0, self.divider]
-        return [(edges[word] + delay, edges[word + 1] + delay) for word in range(len(edges) - 1)]
+    def reads_on_falling_edge(self) -> bool:
+        return bool((bus := self.bus_timing) and bus.on_falling_edge)
+
+    @property
+    def read_ticks(self) -> list[int]:
+        """Ticks from a parallel ADC's rising clock edge until the port has each word of its bus.
+
+        What a falling edge takes passes one more register on that edge, then one on the rising.
+        """
+        if not (bus := self.bus_timing):
+            return [1]
+        return [round(at + 1.5 * bus.on_falling_edge) for at in bus.instants]
 
     @property
     def serial_lines(self) -> int:
@@ -110,6 +157,8 @@ class Sampling:
         adc = self.adc
         if not MIN_PERIOD_TICKS <= self.period_ticks <= MAX_PERIOD_TICKS:
             return False
+        if adc.transmit and transmit.objection(adc.transmit, self.timer_rate):
+            return False
         if self.external_rate:
             return self.clock >= 1.05 * self.external_rate
         if self.port == "replay":
@@ -118,11 +167,8 @@ class Sampling:
             return False
         if self.port != "parallel":
             return self.half_bit_ticks > 0
-        margin = _EYE_MARGIN * self.timer_rate
-        return self.stand_in or all(
-            opens + margin <= read <= closes - margin
-            for read, (opens, closes) in zip(self.read_ticks, self._eyes, strict=True)
-        )
+        bus = self.bus_timing
+        return not bus or bus.margin + adc.data_spread >= _EYE_MARGIN
 
 
 def nearest_sampling(adc: Adc, period: float, clock: float) -> Sampling:
@@ -139,15 +185,19 @@ def simulated_sampling(setup: Setup, min_cycles: int, min_clock: float = 0.0) ->
     """The setup's exact period from the slowest clock that gives a period `min_cycles`."""
     adc = plan_adc(setup)
     rate = adc.conversions / setup.period
+    if adc.transmit:
+        min_clock = max(min_clock, transmit.least_timer_rate(adc.transmit))
     least = max(math.ceil(min_cycles / adc.conversions), math.ceil(min_clock / rate), 1)
-    for ratio in range(least, least + 2 * adc.channels + 1000):
+    for ratio in range(least, least + 2 * adc.inputs + 1000):
         if adc.external_clock:
-            # The pin model makes the ADC's clock from the core's.
-            sampling = Sampling(adc, rate * max(4, ratio), 1, external_rate=rate)
+            # The pin model makes the ADC's clock from the core's, with equal halves.
+            sampling = Sampling(adc, rate * max(4, ratio + ratio % 2), 1, external_rate=rate)
         else:
             sampling = Sampling(adc, rate * ratio, ratio, stand_in=adc.module == "replay")
         if sampling.is_workable and sampling.period_cycles >= min_cycles:
             return sampling
+    if adc.transmit and (reason := transmit.objection(adc.transmit, sampling.timer_rate)):
+        raise InputError(reason)
     raise InputError(f"period: no clock can time the {adc.module} module at this rate; change it")
 
 
@@ -166,7 +216,9 @@ class TimingWords:
 def timing_words(setup: Setup, timer_rate: float, period_ticks: int) -> TimingWords:
     timing, channels, warnings = setup.timing, setup.sampler.channels, []
     offset = round(timing.offset * timer_rate)
-    if abs(offset / timer_rate - timing.offset) > 1e-5 * setup.period:
+    slack = _OFFSET_SLACK * setup.period * min(1, MAX_CHANNELS / channels)
+    # A rate that is read back from a board has single precision.
+    if abs(offset / timer_rate - timing.offset) > max(slack, 1e-7 * abs(timing.offset)):
         warnings.append(
             f"timing.offset: the board's timer steps by {1 / timer_rate:.4g} s, so delays count "
             f"from {offset / timer_rate:.7g} s after the trigger, not {timing.offset:.7g}; "

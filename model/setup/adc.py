@@ -29,8 +29,4 @@ class AdcTable(Table):
                 "a parallel ADC needs `latency`; add the pipeline delay, in clocks, "
                 "from its data sheet"
             )
-        if self.clock == "external" and "data_delay" in given:
-            raise ValueError(
-                "with an external clock the data is read on its falling edge; remove `data_delay`"
-            )
         return self

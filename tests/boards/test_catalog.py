@@ -15,6 +15,7 @@ from tauscope.model.instrument.sampling import nearest_sampling
 from tauscope.model.setup.adc import AdcTable
 from tauscope.model.setup.messages import parse_setup
 from tauscope.model.setup.timing import TimingTable
+from tauscope.model.setup.transmit import PINS
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -24,6 +25,7 @@ def fully_wired(module, board):
     sampler = {"kind": "delayed", "channels": CONVERTERS[module].inputs}
     period = 1e-6 if module.startswith("ad92") else 1e-4
     keys = {"period": period, "pulse": {"shape": "dirac"}, "sampler": sampler}
+    keys["transmit"] = {"frequency": 4 / period, "dead_time": 0}
     sampling = nearest_sampling(
         plan_adc(parse_setup(keys | {"adc": {"module": module}})), period, 48e6
     )
@@ -34,6 +36,7 @@ def pin_table():
     rows = {
         "trigger out": ("ad9226", "trigger", slice(None)),
         "sync in": ("ad9226", "sync", slice(None)),
+        **{f"transmit: {pin}": ("ad9226", f"transmit_{pin}", slice(None)) for pin in PINS},
         "parallel: clock": ("ad9226", "clock", slice(None)),
         "parallel: first input, bits 0 to 11": ("ad9226", "data", slice(12)),
         "parallel: second input, bits 0 to 11": ("ad9238", "data", slice(12, 24)),
@@ -53,7 +56,7 @@ def pin_table():
             " ".join(pin.label for pin in board.wiring(fully_wired(module, board))[name][part])
             for module, name, part in rows.values()
         )
-        columns.setdefault(cells, []).append(f"`{board.name}`")
+        columns.setdefault(cells, set()).add(f"`{re.sub(r'-[0-9]+f$', '-…', board.name)}`")
     lines = [["signal", *map(", ".join, columns.values())], ["---"] * (1 + len(columns))]
     lines += [[cell or "none" for cell in line] for line in zip(rows, *columns, strict=True)]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
@@ -67,7 +70,7 @@ def test_the_manual_has_the_boards_pins():
 def test_a_board_file_agrees_with_its_platform(board):
     platform = make_platform(board)
     assert platform.default_clk_frequency == board.oscillator
-    headers = [board.trigger, board.sync, board.clock, *board.bus]
+    headers = [board.trigger, board.sync, board.clock, *board.bus, *board.transmit]
     balls = {platform.connectors[pin.connector].mapping[pin.number] for pin in headers}
     assert len(balls) == len(headers) == len({pin.label for pin in headers})
     sizes = f"| {board.multipliers} | {board.rams} | {board.oscillator / 1e6:g} MHz |"
@@ -87,7 +90,7 @@ def test_every_signal_has_pins_of_its_own(board, module):
 def test_the_manuals_new_board_is_one():
     namespace = {}
     exec(re.search(r"```python\n(.*?)```", (DOCS / "boards.md").read_text(), re.S)[1], namespace)
-    assert make_platform(namespace["BOARD"]).device == "LFE5UM5G-85F"
+    assert namespace["BOARD"] == BOARDS["ecpix5-45f"]
 
 
 def test_the_manual_has_every_key_and_register():

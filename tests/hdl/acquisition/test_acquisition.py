@@ -63,7 +63,7 @@ class Trace:
 def run(setup, sampling, periods, *, chip=None, sync=(), adc_rate=None, unplugged=False, **options):
     """The analog inputs change on every cycle, so a sample from the wrong instant is wrong."""
     adc, external = sampling.adc, sampling.adc.external_clock
-    dut = Acquisition(sampling)
+    dut, stopped = Acquisition(sampling, options.pop("kept", None)), options.pop("stopped", ())
     model = PinModel(chip or sampling, clock_ratio=4 if external else None, **options)
     domain = "model" if external else "sync"
     m = Module()
@@ -91,7 +91,7 @@ def run(setup, sampling, periods, *, chip=None, sync=(), adc_rate=None, unplugge
         watched = ctx.tick(domain).sample(model.sampled, *(getattr(dut.pins, n) for n in outputs))
         for cycle in range(cycles):
             ctx.set(model.codes, analog[cycle].tolist())
-            ctx.set(dut.enable, cycle >= ENABLE_AT)
+            ctx.set(dut.enable, cycle >= ENABLE_AT and cycle not in stopped)
             ctx.set(dut.pins.sync, cycle in high)
             _, _, sampled, *levels = await watched
             trace.sampled += [cycle] * sampled
@@ -164,19 +164,45 @@ def test_two_inputs_share_a_multiplexed_bus(clock):
 
 
 @pytest.mark.parametrize(
-    "wrong",
-    [
-        {"latency": 6},
-        {"bit_order": "reversed"},
-        {"number_format": "twos-complement"},
-        {"data_delay": 15e-9},
-    ],
+    "wrong", [{"latency": 6}, {"bit_order": "reversed"}, {"number_format": "twos-complement"}]
 )
 def test_a_chip_that_differs_from_the_setup_shows(wrong):
     setup = make_setup(65e6, AD9226)
     sampling = on_clock(setup, 130e6)
     chip = replace(sampling, adc=plan_adc(make_setup(65e6, AD9226 | wrong)))
     assert not follows_trigger(run(setup, sampling, 8, chip=chip), sampling)
+
+
+@pytest.mark.parametrize(
+    ("rate", "clock", "adc", "edge"),
+    [
+        (65e6, 130e6, {}, "falling"),
+        (50e6, 150e6, {}, "rising"),
+        (65e6, 130e6, {"clock": "external"}, "rising"),
+        (20e6, 30e6, {"clock": "external"}, "falling"),
+        (65e6, 130e6, {"clock": "external", "data_delay": 16e-9}, "falling"),
+    ],
+)
+def test_the_bus_can_stray_by_the_margin_and_no_further(rate, clock, adc, edge):
+    setup = make_setup(rate, AD9226 | adc, channels=4)
+    sampling = on_clock(setup, clock)
+    bus, delay = sampling.bus_timing, sampling.adc.data_delay
+    assert bus.on_falling_edge == (edge == "falling") and bus.margin > 3.4e-9
+    later = [(delay + bus.setup - 1e-10, True), (delay + bus.setup + 1e-10, False)]
+    earlier = [(delay - bus.hold + 1e-10, True), (delay - bus.hold - 1e-10, False)]
+    # No bus changes before the edge that moves it.
+    for stray, is_read in later + earlier * (delay - bus.hold > 2e-9):
+        other = plan_adc(make_setup(rate, AD9226 | adc | {"data_delay": stray}, channels=4))
+        trace = run(setup, sampling, 12, chip=replace(sampling, adc=other))
+        assert follows_trigger(trace, sampling, step=4 if adc else None) == is_read, stray
+
+
+def test_only_the_kept_samples_of_a_long_period_come():
+    setup = make_setup(20e6, AD9226, {"offset": 530 / 40e6}, channels=600)
+    sampling = on_clock(setup, 40e6)
+    trace = run(setup, sampling, 3, kept=5)
+    expected = [trace.analog[edge + 530 :: 2][:5, 0] for edge in trace.edges("trigger")]
+    assert len(expected) == 2 and np.array_equal(trace.periods(5)[..., 0], expected)
 
 
 @pytest.mark.parametrize("ticks", [-3, 1, 2, 3, 4, 5, 13, 29])
@@ -319,10 +345,7 @@ def test_ad7606(rate, clock, conversion_time, sampler):
     sampling = on_clock(setup, clock)
     trace = run(setup, sampling, 8, conversion_time=conversion_time)
     periods = trace.periods(setup.sampler.channels)
-    # The reset pulse can take the place of the first period's conversion.
-    edges = [edge for edge in trace.edges("trigger") if edge in trace.sampled]
-    assert len(periods) >= 3 and not trace.faults
-    assert np.array_equal(periods, [trace.analog_from(e, sampling) for e in edges[: len(periods)]])
+    assert len(periods) >= 3 and follows_trigger(trace, sampling) and not trace.faults
 
     assert len(trace.edges("reset")) == 1
     assert shortest(trace, sampling, ("reset", 1), ("reset", 0)) >= 50
@@ -330,6 +353,21 @@ def test_ad7606(rate, clock, conversion_time, sampler):
     assert shortest(trace, sampling, ("convst", 1), ("convst", 0)) >= 25
     assert shortest(trace, sampling, ("convst", 1), ("convst", 1)) >= 5000 - 1e-6
     assert shortest(trace, sampling, ("sclk", 0), ("sclk", 0)) >= 1e3 / 14.5
+
+
+@pytest.mark.parametrize("restart", [400, 430, 470, 499])
+def test_the_ad7606_is_reset_at_each_start(restart):
+    """At any moment of a conversion, and the first period after it is still there."""
+    setup = make_setup(200e3, AD7606, kind="delayed", channels=2)
+    sampling = on_clock(setup, 24e6)
+    trace = run(setup, sampling, 8, stopped=range(restart - 3, restart))
+    assert len(trace.edges("reset")) == 2 and not trace.faults
+    assert shortest(trace, sampling, ("reset", 1), ("reset", 0)) >= 50
+    assert shortest(trace, sampling, ("reset", 0), ("convst", 1)) >= 25
+    first = next(edge for edge in trace.edges("trigger") if edge > restart + 5)
+    assert any(
+        np.array_equal(each, trace.analog_from(first, sampling)) for each in trace.periods(2)
+    )
 
 
 @pytest.mark.parametrize(("adc", "rate"), [(PMOD, 500e3), (AD7606, 200e3)])

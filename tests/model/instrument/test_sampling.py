@@ -43,9 +43,10 @@ def test_the_default_module(period, sampler, module):
         ({"adc": {"module": "ad9238"}, "period": 1e-3}, "shorten `period`"),
         ({"adc": {"module": "ad9226"}, "sampler": {"bits": 14}}, "lower `sampler.bits`"),
         ({"adc": {"module": "ad9226"}, "sampler": {"samples": "complex"}}, 'needs 2.*"ad9238"'),
+        ({"timing": {"sync": "signal"}}, 'timing.sync: "signal" is for streams and files'),
         (
-            {"adc": {"module": "ad9226", "clock": "external", "data_delay": 1e-9}},
-            "remove `data_delay`",
+            {"adc": {"module": "ad9226"}, "sampler": {"channels": 250, "rate": 100e6}},
+            "lower `sampler.rate`",
         ),
         (
             {"adc": {"module": "ad9226", "clock": "external"}, "sampler": {"channels": 3}},
@@ -80,6 +81,7 @@ def test_every_wiring_choice_changes_the_fingerprint():
         {"latency": 8},
         {"data_delay": 12e-9},
         {"clock": "external"},
+        {"clock": "external", "data_delay": 10e-9},
     ]
     found = [plan_adc(setup_of(adc={"module": "ad9226"} | each)).fingerprint for each in choices]
     assert len(set(found)) == len(choices)
