@@ -67,7 +67,7 @@ def input_cells(
             )
         m.submodules[f"bit{bit}"] = Instance(
             "TRELLIS_FF",
-            a_syn_useioff="true",
+            a_syn_useioff=1,
             a_ioff_dir="input",
             p_CLKMUX="INV" if falling else "CLK",
             p_CEMUX="1",
