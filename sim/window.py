@@ -12,9 +12,9 @@ from tauscope.hdl.core.folding import Budget
 from tauscope.hdl.window.folding import WindowFolding, fastest_window_folding
 from tauscope.hdl.window.top import WindowCore
 from tauscope.model.datapath import Block
+from tauscope.model.instrument.cores import WindowModel
 from tauscope.model.window import fixed_point
-from tauscope.model.window.fixed_point import OUTPUT_BITS, TABLE_BITS, WORD_BITS
-from tauscope.model.window.shape import WindowShape
+from tauscope.model.window.fixed_point import NO_GUARDS, OUTPUT_BITS, TABLE_BITS, WORD_BITS, Guards
 from tauscope.model.words import Result
 from tauscope.sim import harness
 from tauscope.sim.runner import BenchFailure, compile_verilog
@@ -30,7 +30,7 @@ _TAKE_WORDS = 1 << 20
 class Shots:
     """One run from a restart. Each row of `codes` opens a gate, and may run on past its end.
 
-    The other fields are as in `sim.core.Take`.
+    The `guards` are loaded with the table. The other fields are as in `sim.core.Take`.
     """
 
     codes: np.ndarray
@@ -42,6 +42,7 @@ class Shots:
     stall: float = 0.0
     probes: Sequence[int] = ()
     cut: int | None = None
+    guards: Guards = NO_GUARDS
 
 
 class WindowSimulation:
@@ -55,13 +56,17 @@ class WindowSimulation:
         self._model = compile_verilog(sources, harness.TOP, simulator)
 
     def play(self, takes: Sequence[Shots]) -> list[tuple[np.ndarray, list[Result]]]:
-        """For each take: d, band by band, and the whole blocks. The table is loaded first."""
+        """For each take: d, band by band, and the whole blocks."""
         patience = 2 * self.folding.steps + 200
         with tempfile.TemporaryDirectory(prefix="tauscope-") as name:
             folder = Path(name)
             for number, take in enumerate(takes):
                 (folder / f"{number}.stimulus").write_bytes(self._stimulus(take))
-            plans = [self._plan(take, patience, load=take is takes[0]) for take in takes]
+            loaded = [None, *(take.guards for take in takes)]
+            plans = [
+                self._plan(take, patience, take.guards != loaded[number])
+                for number, take in enumerate(takes)
+            ]
             arguments = {"takes": plans, "patience": patience, "jump_cycles": patience}
             self._model.run("tauscope.sim.benches.core", arguments, folder=folder)
             return [self._observe(folder / str(number)) for number in range(len(takes))]
@@ -70,7 +75,7 @@ class WindowSimulation:
         """Where an unbroken, lossless take departs from the model."""
         shape, gates = self.folding.shape, take.codes[:, : self.folding.shape.samples]
         lengths = [take.block_length] * (len(gates) // take.block_length)
-        blocks = fixed_point.accumulate_window(shape, [gates], lengths)
+        blocks = fixed_point.accumulate_window(shape, [gates], lengths, take.guards)
         modelled = [Result(block, sequence) for sequence, block in enumerate(blocks)]
         pairs = {
             "d value": (outputs, fixed_point.window_outputs(shape, gates).ravel()),
@@ -89,7 +94,7 @@ class WindowSimulation:
 
     def _plan(self, take: Shots, patience: int, load: bool) -> dict[str, object]:
         folding, layout = self.folding, self._core.taps.p.shape()
-        table = fixed_point.table_words(folding.shape)
+        table = fixed_point.tap_words(folding.shape, take.guards)
         write, data = 1 << layout["write"].offset, layout["data"].offset
         writes = [
             (at | write | word % 2**TABLE_BITS << data, None) for at, word in enumerate(table)
@@ -145,15 +150,18 @@ class WindowSimulation:
 
 
 def simulate_window(
-    shape: WindowShape, chunks: Iterable[np.ndarray], lengths: Sequence[int], simulator: str
+    core: WindowModel, chunks: Iterable[np.ndarray], lengths: Sequence[int], simulator: str
 ) -> Iterator[tuple[Block, list[str]]]:
     """The gateware's blocks for ADC codes of (shots, samples), each with the differences between
     its run and the model. A block longer than one run is the exact sum of its pieces."""
+    shape = core.shape
     simulation = WindowSimulation(fastest_window_folding(shape, 1, _SIMULATED_CHIP), simulator)
     shots = (row for chunk in chunks for row in chunk)
 
     def run(length: int, count: int) -> tuple[list[Block], list[str]]:
-        take = Shots(np.array([next(shots) for _ in range(length * count)]), length)
+        take = Shots(
+            np.array([next(shots) for _ in range(length * count)]), length, guards=core.guards
+        )
         ((outputs, results),) = simulation.play([take])
         faults = simulation.differences(take, outputs, results)
         if len(results) != count:

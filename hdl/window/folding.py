@@ -113,11 +113,11 @@ def choose_window_folding(
     shape: WindowShape, share: float, cycles_per_period: float, chip: Chip
 ) -> WindowFolding:
     """The smallest folding that keeps up with a gate that lasts this share of a period."""
+    least = fastest_window_folding(shape, share, chip).period_cycles(share)
     fast = [
         each for each in _foldings(shape, chip) if each.period_cycles(share) <= cycles_per_period
     ]
     if not fast:
-        least = fastest_window_folding(shape, share, chip).period_cycles(share)
         raise InputError(
             f"a period lasts {cycles_per_period:.4g} clock cycles, and on this chip the window "
             f"needs {least}; use a longer period, a shorter `timing.window`, or a larger chip"
@@ -126,6 +126,11 @@ def choose_window_folding(
 
 
 def fastest_window_folding(shape: WindowShape, share: float, chip: Chip) -> WindowFolding:
+    if shape.samples % 4:
+        raise InputError(
+            f"the gate is the whole period of {shape.samples} samples, and the gateware needs a "
+            "multiple of 4; change `period`, or give a shorter `timing.window`"
+        )
     if shape.samples < LEAST_SAMPLES:
         raise InputError(
             f"the gateware needs a window of {LEAST_SAMPLES} samples or more; "

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal
-from amaranth.lib import fifo, stream, wiring
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib import data, fifo, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from tauscope.hdl.pipeline import Credits, Delayed, register
@@ -14,7 +14,7 @@ from tauscope.model.window.fixed_point import as_bank
 from tauscope.model.words import EVENTS
 
 # From a gate's last sample until its count of clipped parts is whole.
-_NOTE_LATENCY = 3
+_NOTE_LATENCY = 4
 
 
 class Intake(wiring.Component):
@@ -31,6 +31,7 @@ class Intake(wiring.Component):
                 "samples": In(stream.Signature(sample_layout(shape))),
                 "live": In(1),
                 "events": In(len(EVENTS)),
+                "guards": In(data.ArrayLayout(range(shape.channels), 2)),
                 "notes": Out(stream.Signature(note_layout(shape))),
                 "address": In(range(shape.channels)),
                 "value": Out(pair_layout(shape.sample_bits, shape.complex_input)),
@@ -53,13 +54,7 @@ class Intake(wiring.Component):
         read = ram(m, folding.buffer_depth, write, Cat(self.address, oldest), "buffers")
         m.d.comb += self.value.eq(read)
 
-        rail = 1 << folding.shape.sample_bits - 1
-        at_rail = sum(register(m, (part == rail - 1) | (part == -rail)) for part in parts_of(value))
-        clipped = Signal(self.notes.p.clipped.shape(), reset_less=True)
-        first = Delayed(m, samples.first)[2]
-        with m.If(stored[2]):
-            m.d.sync += clipped.eq(Mux(first, 0, clipped) + at_rail)
-
+        clipped = self._count_clipped(m, stored, place, value)
         events, noted = Signal(len(EVENTS)), ended[_NOTE_LATENCY]
         fresh = Delayed(m, self.events | broke, reset=True)[_NOTE_LATENCY]
         m.d.sync += events.eq(Mux(noted, 0, events) | fresh)
@@ -72,6 +67,24 @@ class Intake(wiring.Component):
             queue.r_en.eq(self.notes.ready),
         ]
         return m
+
+    def _count_clipped(self, m: Module, stored: Delayed, place: Value, value: data.View) -> Value:
+        """The parts at a rail between the guards. `place` and `value` go with `stored[1]`."""
+        shape, first = self._folding.shape, Delayed(m, self.samples.p.first)
+        last_heard = register(m, shape.samples - 1 - self.guards[1], len(place))
+        opens, closes = register(m, place == self.guards[0]), register(m, place == last_heard)
+        hearing = Signal()
+        is_heard = opens | hearing & ~first[2]
+        with m.If(stored[2]):
+            m.d.sync += hearing.eq(is_heard & ~closes)
+
+        rail = 1 << shape.sample_bits - 1
+        at_rail = sum(register(m, (part == rail - 1) | (part == -rail)) for part in parts_of(value))
+        counted, is_first = register(m, Mux(is_heard, at_rail, 0)), first[3]
+        clipped = Signal(self.notes.p.clipped.shape(), reset_less=True)
+        with m.If(stored[3]):
+            m.d.sync += clipped.eq(Mux(is_first, 0, clipped) + counted)
+        return clipped
 
     def _frame(self, m: Module, room: Signal) -> tuple[Signal, Signal, Signal, Signal]:
         """Whether this beat is stored, ends a gate or shows a loss; a cycle on, its place."""

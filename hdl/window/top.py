@@ -14,7 +14,7 @@ from tauscope.hdl.window.intake import Intake
 from tauscope.hdl.window.lane import ENTRY_LATENCY, OUTPUT
 from tauscope.hdl.window.sums import RESULT, BandSums, Readout
 from tauscope.hdl.window.transform import Transform
-from tauscope.model.window.fixed_point import TABLE_BITS, as_bank, table_size
+from tauscope.model.window.fixed_point import TABLE_BITS, as_bank, table_size, tap_count
 from tauscope.model.words import MAX_BLOCK
 
 
@@ -29,15 +29,19 @@ class WindowCore(wiring.Component):
     send_totals
         Has no effect: the sums of d are always sent.
     taps, tap_value
-        The sine table, in any order. A read while samples flow may wait for a group of bands.
+        The sine table and the guards, in any order. A read while samples flow may wait for a
+        group of bands.
     outputs
         d, one band a beat.
     """
 
     def __init__(self, folding: WindowFolding) -> None:
         self.folding = folding
-        self._tap_count = 2 * table_size(folding.shape)
-        tap = {"address": range(self._tap_count + 1), "write": 1, "data": signed(TABLE_BITS)}
+        tap = {
+            "address": range(tap_count(folding.shape) + 1),
+            "write": 1,
+            "data": signed(TABLE_BITS),
+        }
         super().__init__(
             {
                 "samples": In(stream.Signature(sample_layout(as_bank(folding.shape)))),
@@ -94,14 +98,15 @@ class WindowCore(wiring.Component):
             self.outputs.valid.eq(sums.shown.valid),
             self.outputs.payload.eq(sums.shown.payload),
         ]
-        self._serve_taps(m, transform)
+        self._serve_taps(m, transform, intake.guards)
         return m
 
-    def _serve_taps(self, m: Module, transform: Transform) -> None:
+    def _serve_taps(self, m: Module, transform: Transform, guards: data.View) -> None:
         taps, table, entry = self.taps, transform.table, transform.entry
         request = register(m, taps.p)
-        part, inside = request.address[0], register(m, request.address < self._tap_count)
-        m.d.comb += [table.entry.eq(request.address[1:]), table.word.eq(request.data)]
+        part, pair, size = request.address[0], request.address[1:], table_size(self.folding.shape)
+        inside, is_guard = register(m, pair < size), register(m, pair == size)
+        m.d.comb += [table.entry.eq(pair), table.word.eq(request.data)]
         m.d.sync += [table.write.eq(0), taps.ready.eq(0), transform.probe.eq(0)]
         answered = Delayed(m, transform.probe, reset=True)[ENTRY_LATENCY]
         with m.FSM():
@@ -113,7 +118,12 @@ class WindowCore(wiring.Component):
             with m.State("decide"):
                 with m.If(request.write | ~inside):
                     m.d.sync += table.write.eq(Mux(inside, Cat(~part, part), 0))
-                    m.d.sync += [self.tap_value.eq(0), taps.ready.eq(1)]
+                    m.d.sync += [
+                        self.tap_value.eq(Mux(is_guard, guards[part], 0)),
+                        taps.ready.eq(1),
+                    ]
+                    with m.If(request.write & is_guard):
+                        m.d.sync += guards[part].eq(request.data)
                     m.next = "idle"
                 with m.Else():
                     m.next = "probe"

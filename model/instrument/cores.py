@@ -24,7 +24,7 @@ def port_shape(shape: CoreShape) -> BankShape:
 
 def tap_count(shape: CoreShape) -> int:
     if isinstance(shape, WindowShape):
-        return 2 * fixed_point.table_size(shape)
+        return fixed_point.tap_count(shape)
     return words.tap_count(shape)
 
 
@@ -84,10 +84,11 @@ class BankModel:
 @dataclass(frozen=True)
 class WindowModel:
     shape: WindowShape
+    guards: fixed_point.Guards = fixed_point.NO_GUARDS
 
     @property
     def tap_words(self) -> list[int]:
-        return fixed_point.table_words(self.shape)
+        return fixed_point.tap_words(self.shape, self.guards)
 
     @property
     def word_bits(self) -> int:
@@ -98,7 +99,7 @@ class WindowModel:
         return fixed_point.word_count(self.shape)
 
     def accumulate(self, chunks: Iterable[np.ndarray], lengths: Sequence[int]) -> Iterator[Block]:
-        return fixed_point.accumulate_window(self.shape, chunks, lengths)
+        return fixed_point.accumulate_window(self.shape, chunks, lengths, self.guards)
 
     def encode(self, result: Result) -> list[int]:
         return fixed_point.encode_result(result)

@@ -6,6 +6,9 @@ For the M samples x[n] of one shot's gate, and each band k, the gateware compute
 
 for the real and the imaginary part alone, where w[i] is `AMPLITUDE` exp(-j 2 pi i / M) rounded to
 whole numbers. No input can make |d_k| exceed 2**21, so nothing is ever limited.
+
+Parts at the ADC's rails are counted, but for those in the `guards`: so many samples at the gate's
+start and at its end, where no echo of the window lies.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -24,6 +27,9 @@ OUTPUT_BITS = 22
 WORD_BITS = 64
 # The words of each band, after the header.
 BAND_WORDS = ("real", "imag", "power")
+
+Guards = tuple[int, int]
+NO_GUARDS = (0, 0)
 
 # Entries of the transform's matrix that are held at a time.
 _SLICE_ENTRIES = 1 << 21
@@ -63,9 +69,15 @@ def table_size(shape: WindowShape) -> int:
     return shape.samples // 4
 
 
-def table_words(shape: WindowShape) -> list[int]:
-    """The signed word for each tap address: an entry's real part, then its imaginary one."""
-    return _quarter_turn(shape).view(float).astype(int).tolist()
+def tap_count(shape: WindowShape) -> int:
+    return 2 * table_size(shape) + len(NO_GUARDS)
+
+
+def tap_words(shape: WindowShape, guards: Guards = NO_GUARDS) -> list[int]:
+    """The signed word for each tap address: each entry's real and imaginary part; the guards."""
+    if not (min(guards) >= 0 and max(guards) <= AMPLITUDE and sum(guards) < shape.samples):
+        raise ValueError("the guards must each fit a word, and leave some of the gate")
+    return [*_quarter_turn(shape).view(float).astype(int).tolist(), *guards]
 
 
 def window_outputs(shape: WindowShape, codes: np.ndarray) -> np.ndarray:
@@ -82,10 +94,13 @@ def window_outputs(shape: WindowShape, codes: np.ndarray) -> np.ndarray:
 
 
 def accumulate_window(
-    shape: WindowShape, chunks: Iterable[np.ndarray], lengths: Sequence[int]
+    shape: WindowShape,
+    chunks: Iterable[np.ndarray],
+    lengths: Sequence[int],
+    guards: Guards = NO_GUARDS,
 ) -> Iterator[Block]:
     """The gateware's blocks of these lengths, for chunks of ADC codes of (shots, samples)."""
-    shots = (_shot_words(shape, chunk) for chunk in chunks if len(chunk))
+    shots = (_shot_words(shape, chunk, guards) for chunk in chunks if len(chunk))
     waiting = np.zeros((0, 0), np.int64)
     for length in lengths:
         sums, missing = np.zeros(1 + len(BAND_WORDS) * shape.bands, np.int64), length
@@ -142,11 +157,12 @@ def _quarter_turn(shape: WindowShape) -> np.ndarray:
     return np.round(AMPLITUDE * np.exp(-2j * np.pi * np.arange(table_size(shape)) / shape.samples))
 
 
-def _shot_words(shape: WindowShape, codes: np.ndarray) -> np.ndarray:
+def _shot_words(shape: WindowShape, codes: np.ndarray, guards: Guards) -> np.ndarray:
     """For each shot: its parts at either rail, then what it adds to the band words."""
     values = np.ascontiguousarray(codes, complex if shape.complex_input else float)
     rail = 1 << shape.sample_bits - 1
-    clipped = np.count_nonzero(np.abs(values.view(float) + 0.5) > rail - 1, axis=1)
+    heard = values[:, guards[0] : shape.samples - guards[1]].view(float)
+    clipped = np.count_nonzero(np.abs(heard + 0.5) > rail - 1, axis=1)
     d = window_outputs(shape, values)
     words = np.stack([d.real, d.imag, d.real**2 + d.imag**2], axis=-1).reshape(len(d), -1)
     return np.column_stack([clipped, words]).astype(np.int64)

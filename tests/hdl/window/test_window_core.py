@@ -8,7 +8,8 @@ from mutation import mutated
 
 from tauscope.hdl.window import lane, top, transform
 from tauscope.hdl.window.folding import WindowFolding
-from tauscope.model.window.fixed_point import accumulate_window, band_words, table_words
+from tauscope.model.instrument.cores import WindowModel
+from tauscope.model.window.fixed_point import accumulate_window, band_words, tap_words
 from tauscope.model.window.shape import WindowShape
 from tauscope.sim import window
 from tauscope.sim.runner import installed_simulators
@@ -54,13 +55,18 @@ def words(shape, codes):
 @pytest.mark.parametrize("name", FOLDINGS)
 def test_every_word_is_the_models(name):
     folding = FOLDINGS[name]
-    codes, size = shots(folding.shape, 7, beyond=5), len(table_words(folding.shape))
+    codes, size = shots(folding.shape, 7, beyond=5), len(tap_words(folding.shape))
     rng = np.random.default_rng(1)
     gates = codes[:, : folding.shape.samples]
     takes = [
-        Shots(codes, 2, probes=[size, 0, size - 1, *rng.integers(0, size, 12)]),
+        Shots(
+            codes,
+            2,
+            guards=(1, 3),
+            probes=[size, 0, size - 1, size - 2, size - 3, *rng.integers(0, size, 12)],
+        ),
         Shots(codes, 1, cut=folding.cycles + folding.shape.samples),
-        Shots(gates, 1, stall=0.9, idle=rng.integers(0, 3, gates.shape)),
+        Shots(gates, 1, stall=0.9, idle=rng.integers(0, 3, gates.shape), guards=(5, 2)),
         Shots(gates[:4], 2, stall=1),
         Shots(gates, 7, live=True, idle=paced(folding, gates, folding.period_cycles(1 / 3))),
     ]
@@ -98,7 +104,9 @@ def test_a_block_longer_than_one_run_is_summed_from_pieces(monkeypatch):
     shape = FOLDINGS["least"].shape
     monkeypatch.setattr(window, "_TAKE_WORDS", 80)
     codes, lengths = shots(shape, 13), [2, 2, 2, 7]
-    found = window.simulate_window(shape, np.split(codes, [5]), lengths, installed_simulators()[-1])
+    found = window.simulate_window(
+        WindowModel(shape), np.split(codes, [5]), lengths, installed_simulators()[-1]
+    )
     for (block, faults), model in zip(
         found, accumulate_window(shape, [codes], lengths), strict=True
     ):

@@ -59,11 +59,11 @@ def test_blocks_do_not_depend_on_the_chunks_and_survive_their_words():
     shape = WindowShape(24, -3, 5, complex_input=True, sample_bits=6)
     codes = noise(shape, 11)
     d = window_outputs(shape, codes)
-    blocks = list(accumulate_window(shape, np.split(codes, [2, 2, 9]), [4, 6, 2]))
+    blocks = list(accumulate_window(shape, np.split(codes, [2, 2, 9]), [4, 6, 2], (3, 5)))
     assert [block.periods for block in blocks] == [4, 6]
     words = encode_result(Result(blocks[1], 7, 1, 2, 3))
     result = decode_result(shape, [word % 2**64 for word in words])
     assert (result.sequence, result.overruns, result.slips, result.faults) == (7, 1, 2, 3)
     assert np.array_equal(result.block.total, d[4:10].sum(axis=0))
     assert result.block.powers == pytest.approx((abs(d[4:10]) ** 2).sum(axis=0), rel=1e-12)
-    assert result.block.clipped == np.isin(codes[4:10].view(float), [-32, 31]).sum() > 0
+    assert result.block.clipped == np.isin(codes[4:10, 3:19].view(float), [-32, 31]).sum() > 0
