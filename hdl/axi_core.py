@@ -5,9 +5,9 @@ from amaranth.build import Platform
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from tauscope.hdl.core.folding import Folding
 from tauscope.hdl.cores import AnyCore, make_core
 from tauscope.hdl.window.folding import WindowFolding
+from tauscope.hdl.workload import AnyFolding
 from tauscope.model.instrument import axi_map
 from tauscope.model.instrument.axi_map import REGISTERS, Gate
 from tauscope.model.instrument.cores import port_shape, tap_count
@@ -26,7 +26,7 @@ class AxiCore(wiring.Component):
     A window's core takes whole periods too, and needs a `gate` to know their length.
     """
 
-    def __init__(self, folding: Folding | WindowFolding, gate: Gate | None = None) -> None:
+    def __init__(self, folding: AnyFolding, gate: Gate | None = None) -> None:
         if (gate is not None) != isinstance(folding, WindowFolding):
             raise ValueError("a window's core needs a gate, and a bank takes none")
         self._folding, self._gate, shape = folding, gate, folding.shape

@@ -1,17 +1,21 @@
 """The whole instrument, from ADC pins to UART pins. Boards and the virtual board both hold this."""
 
+from collections.abc import Mapping
+from functools import reduce
+from operator import or_
+from typing import Any
+
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tauscope.hdl.acquisition.top import Acquisition, pin_signature, settings_layout
-from tauscope.hdl.core.folding import Folding
 from tauscope.hdl.cores import AnyCore, make_core
 from tauscope.hdl.link.registers import Registers
 from tauscope.hdl.link.top import Link
 from tauscope.hdl.pipeline import register
 from tauscope.hdl.sample_memory import SampleMemory
-from tauscope.hdl.window.folding import WindowFolding
+from tauscope.hdl.workload import AnyFolding
 from tauscope.model.instrument.cores import CoreShape, port_shape
 from tauscope.model.instrument.protocol import (
     BAUD,
@@ -52,7 +56,7 @@ class Instrument(wiring.Component):
     def __init__(
         self,
         shape: CoreShape,
-        folding: Folding | WindowFolding,
+        folding: AnyFolding,
         sampling: Sampling,
         *,
         memory_samples: int | None = None,
@@ -74,11 +78,14 @@ class Instrument(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.acquisition = acquisition = Acquisition(self.sampling)
+        m.submodules.acquisition = acquisition = Acquisition(self.sampling, self.ports.channels)
         m.submodules.core = core = make_core(self.folding)
         m.submodules.memory = memory = SampleMemory(self.ports, self.memory_samples)
         m.submodules.registers = registers = self._registers()
-        addresses = (registers.address, memory.address, core.taps.payload.address)
+        ports = {Space.REGISTERS: registers, Space.SAMPLES: memory}
+        if self.sampling.adc.transmit:
+            ports[Space.TRANSMIT] = acquisition.transmit
+        addresses = [core.taps.payload.address, *(port.address for port in ports.values())]
         m.submodules.link = link = Link(
             self.sampling.clock / self.baud, max(map(len, addresses)), core.results.p.shape()
         )
@@ -86,7 +93,7 @@ class Instrument(wiring.Component):
         wiring.connect(m, core.results, link.results)
         m.d.comb += [link.rx.eq(self.rx), self.tx.eq(link.tx)]
         m.d.comb += [address.eq(link.bus.address) for address in addresses]
-        self._decode(m, link, registers, core, memory)
+        _decode(m, link, core, ports)
 
         controls, status = registers.controls, registers.status
         mode = controls.mode & ~WITH_TOTALS
@@ -135,6 +142,7 @@ class Instrument(wiring.Component):
     def _registers(self) -> Registers:
         sampling = self.sampling
         features = shape_features(self.shape) | Feature.TOTALS * self.folding.totals
+        features |= Feature.TRANSMIT * bool(sampling.adc.transmit)
         constants = shape_registers(self.shape, sampling.adc.channels) | {
             "version": least_version(features),
             "features": features,
@@ -143,7 +151,7 @@ class Instrument(wiring.Component):
             "period_ticks": sampling.period_ticks,
             "memory_samples": self.memory_samples,
         }
-        settings = settings_layout(sampling)
+        settings = settings_layout(sampling, self.ports.channels)
         widths = {name: field.width for name, field in settings} | {
             "periods": PERIOD_COUNT_BITS,
             "troubles": len(Trouble),
@@ -155,35 +163,28 @@ class Instrument(wiring.Component):
         }
         return Registers(constants, widths)
 
-    def _decode(
-        self, m: Module, link: Link, registers: Registers, core: AnyCore, memory: SampleMemory
-    ) -> None:
-        """Joins the link's bus to its three spaces. Any other space reads as 0."""
-        bus, taps = link.bus, core.taps
-        in_space = {space: register(m, bus.space == space, reset=True) for space in Space}
-        steps, waiting = Signal(_ACCESS_CLOCKS), Signal()
-        m.d.sync += [
-            steps.eq(Cat(bus.valid & ~register(m, bus.valid, reset=True), steps)),
-            waiting.eq(steps[-1] | waiting & taps.valid),
-            bus.ready.eq(waiting & ~taps.valid),
-        ]
-        act = steps[_ACCESS_CLOCKS // 2]
-        m.d.sync += [
-            registers.write.eq(act & bus.write & in_space[Space.REGISTERS]),
-            memory.write.eq(act & bus.write & in_space[Space.SAMPLES]),
-            taps.valid.eq(act & in_space[Space.TAPS] | taps.valid & ~taps.ready),
-            bus.read_data.eq(
-                Mux(in_space[Space.REGISTERS], registers.read_data, 0)
-                | Mux(in_space[Space.TAPS], core.tap_value, 0)
-                | Mux(in_space[Space.SAMPLES], memory.read_data, 0)
-            ),
-        ]
-        m.d.comb += [
-            registers.write_data.eq(bus.write_data),
-            memory.write_data.eq(bus.write_data),
-            taps.payload.data.eq(bus.write_data),
-            taps.payload.write.eq(bus.write),
-        ]
+
+def _decode(m: Module, link: Link, core: AnyCore, ports: Mapping[Space, Any]) -> None:
+    """Joins the link's bus to the taps, and to `ports` that answer in a fixed time.
+
+    Any other space reads as 0.
+    """
+    bus, taps = link.bus, core.taps
+    in_space = {space: register(m, bus.space == space, reset=True) for space in Space}
+    steps, waiting = Signal(_ACCESS_CLOCKS), Signal()
+    act = steps[_ACCESS_CLOCKS // 2]
+    words = {space: port.read_data for space, port in ports.items()} | {Space.TAPS: core.tap_value}
+    m.d.sync += [
+        steps.eq(Cat(bus.valid & ~register(m, bus.valid, reset=True), steps)),
+        waiting.eq(steps[-1] | waiting & taps.valid),
+        bus.ready.eq(waiting & ~taps.valid),
+        taps.valid.eq(act & in_space[Space.TAPS] | taps.valid & ~taps.ready),
+        bus.read_data.eq(reduce(or_, (Mux(in_space[space], words[space], 0) for space in words))),
+    ]
+    m.d.comb += [taps.payload.data.eq(bus.write_data), taps.payload.write.eq(bus.write)]
+    for space, port in ports.items():
+        m.d.sync += port.write.eq(act & bus.write & in_space[space])
+        m.d.comb += port.write_data.eq(bus.write_data)
 
 
 def _skip_periods(

@@ -9,10 +9,10 @@ from amaranth import Module
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from tauscope.hdl.core.folding import Budget, Folding, fastest_folding
+from tauscope.hdl.core.folding import Budget
 from tauscope.hdl.instrument import Instrument
 from tauscope.hdl.link.uart import MIN_CLOCKS_PER_BIT
-from tauscope.hdl.window.folding import WindowFolding, choose_window_folding, fastest_window_folding
+from tauscope.hdl.workload import Workload
 from tauscope.model.instrument.cores import CoreShape, tap_count
 from tauscope.model.instrument.protocol import least_memory_samples
 from tauscope.model.instrument.sampling import simulated_sampling
@@ -53,16 +53,13 @@ def virtual_instrument(setup: Setup, shape: CoreShape) -> Instrument:
     Only cycles matter in a simulation, so its clock is as slow as the folding and the ADC allow,
     and its baud rate as fast as that clock allows.
     """
-    folding: Folding | WindowFolding
-    if isinstance(shape, WindowShape):
-        share = shape.samples / setup.sampler.channels
-        cycles = fastest_window_folding(shape, share, _CHIP).period_cycles(share)
-        sampling = simulated_sampling(setup, cycles)
-        # A long period has cycles to spare, and idle lanes would only cost time.
-        folding = choose_window_folding(shape, share, sampling.period_cycles, _CHIP)
-    else:
-        folding = fastest_folding(shape, _CHIP)
-        sampling = simulated_sampling(setup, folding.cycles)
+    workload = Workload(shape, setup.sampler.channels)
+    sampling = simulated_sampling(setup, workload.least_cycles(_CHIP))
+    # A window's long period has cycles to spare, and idle lanes would only cost time.
+    is_window = isinstance(shape, WindowShape)
+    folding = (
+        workload.choose(sampling.period_cycles, _CHIP) if is_window else workload.fastest(_CHIP)
+    )
     return Instrument(
         shape,
         folding,

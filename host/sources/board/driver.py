@@ -35,6 +35,7 @@ from tauscope.model.instrument.protocol import (
     word_to_float,
 )
 from tauscope.model.instrument.sampling import timing_words
+from tauscope.model.instrument.transmit import CODE_ADDRESS, transmit_words
 from tauscope.model.words import SEQUENCE_BITS, Result
 
 # Seconds with no block before the board is asked whether it is still running.
@@ -83,11 +84,18 @@ class Driver:
         }
         self._period, ticks = word_to_float(registers["period"]), registers["period_ticks"]
         self.timing = timing_words(self.design.setup, ticks / self._period, ticks)
+        wiring = int(connection.read(Space.TRANSMIT, 0, 1)[0])
+        self._transmit = transmit_words(self.design.setup, ticks / self._period, wiring)
         self.settle = settling_periods(self.design)
         self._external_clock = plan_adc(design.setup).external_clock
         self._session = 0
         self._loaded: np.ndarray | None = None
         connection.block_bytes = block_bytes(self.core)
+
+    @property
+    def live_warnings(self) -> tuple[str, ...]:
+        """Where the board's timer departs from the setup."""
+        return (*self.timing.warnings, *self._transmit.warnings)
 
     def use(self, design: Design) -> None:
         """Other taps of the same shape, from the next run on."""
@@ -99,7 +107,7 @@ class Driver:
     def measure(self, block: int) -> Iterator[Reading]:
         """Blocks of `block` periods from the ADC, without end."""
         for reading in self._readings(Mode.MEASURE, self._live_controls() | {"block": block}):
-            yield replace(reading, notes=(*reading.notes, *self.timing.warnings))
+            yield replace(reading, notes=(*reading.notes, *self.live_warnings))
 
     def replay(self, codes: np.ndarray, block: int) -> Iterator[Reading]:
         """Blocks from ADC codes of (periods, channels), looped from the board's memory."""
@@ -229,6 +237,9 @@ class Driver:
             )
             self._link.write(Space.REGISTERS, ADDRESS["session"], [self._session])
             wrong += self._store(Space.TAPS, np.array(self.core.tap_words))
+            if self._transmit.settings:
+                self._link.write(Space.TRANSMIT, CODE_ADDRESS, self._transmit.code)
+                wrong += self._store(Space.TRANSMIT, np.array(self._transmit.settings))
         if memory is not None and (
             self._loaded is None or not np.array_equal(memory, self._loaded)
         ):

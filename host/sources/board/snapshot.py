@@ -38,7 +38,7 @@ def save_snapshot(
         raise InputError(f"--block: a snapshot can hold {room} periods here; give that or fewer")
     codes, troubles = driver.snapshot(periods)
     troubled = [text for trouble, text in _TROUBLE_WARNINGS.items() if trouble in troubles]
-    warnings = [*troubled, *driver.timing.warnings, *driver.notes]
+    warnings = [*troubled, *driver.live_warnings, *driver.notes]
     contents = capture_contents(setup, periods, is_codes=True)
     output.write(contents, [codes], {"period": setup.period, "warnings": troubled})
     facts, sentence = written(output, contents, periods)

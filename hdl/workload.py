@@ -1,0 +1,45 @@
+"""A core's work in one period, and the folding that does it. Needs no Amaranth."""
+
+from dataclasses import dataclass
+
+from tauscope.hdl.core.folding import Budget, Folding, choose_folding, fastest_folding
+from tauscope.hdl.window.folding import (
+    WindowFolding,
+    choose_window_folding,
+    fastest_window_folding,
+)
+from tauscope.model.instrument.cores import CoreShape
+from tauscope.model.window.shape import WindowShape
+
+AnyFolding = Folding | WindowFolding
+
+
+@dataclass(frozen=True)
+class Workload:
+    """A window's pace depends on the silence after its gate, so on `period_samples` too."""
+
+    shape: CoreShape
+    period_samples: int
+
+    def cycles(self, folding: AnyFolding) -> int:
+        """Clock cycles a period that this folding sustains."""
+        if isinstance(folding, WindowFolding):
+            return folding.period_cycles(folding.shape.samples / self.period_samples)
+        return folding.cycles
+
+    def fastest(self, chip: Budget) -> AnyFolding:
+        """Raises InputError if none fits the chip."""
+        shape = self.shape
+        if isinstance(shape, WindowShape):
+            return fastest_window_folding(shape, shape.samples / self.period_samples, chip)
+        return fastest_folding(shape, chip)
+
+    def least_cycles(self, chip: Budget) -> int:
+        return self.cycles(self.fastest(chip))
+
+    def choose(self, cycles: float, chip: Budget) -> AnyFolding:
+        """The smallest that needs no more cycles a period. Raises InputError if there is none."""
+        shape = self.shape
+        if isinstance(shape, WindowShape):
+            return choose_window_folding(shape, shape.samples / self.period_samples, cycles, chip)
+        return choose_folding(shape, cycles, chip)
