@@ -7,7 +7,7 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from tauscope.hdl.core.folding import CLUSTER
+from tauscope.hdl.core.grids import CLUSTER
 
 
 def register(m: Module, value: Any, shape: Any = None, *, reset: bool = False) -> Any:

@@ -16,10 +16,22 @@ def parts_of(pair: data.View) -> list[Value]:
     return [part for part in (pair.real, pair.imag) if len(part)]
 
 
-def sample_layout(shape: BankShape) -> data.StructLayout:
-    """One channel's sample; `first` marks channel 0."""
-    parts = pair_layout(shape.sample_bits, shape.complex_input).members
-    return data.StructLayout({"first": 1, **parts})
+def sample_layout(shape: BankShape, beat: int = 1) -> data.StructLayout:
+    """One channel's sample, and in a wider beat the `later` ones; `first` marks channel 0."""
+    pair = pair_layout(shape.sample_bits, shape.complex_input)
+    later = {"later": data.ArrayLayout(pair, beat - 1)} if beat > 1 else {}
+    return data.StructLayout({"first": 1, **pair.members, **later})
+
+
+def samples_of(beat: data.View) -> list[data.View]:
+    """Those of a `sample_layout`, earliest first. Each has a `real` and an `imag`."""
+    return [beat, *(beat.later if "later" in beat.shape().members else ())]
+
+
+def beat_layout(shape: BankShape, beat: int) -> data.Layout:
+    """A beat's samples as they are stored."""
+    pair = pair_layout(shape.sample_bits, shape.complex_input)
+    return data.ArrayLayout(pair, beat) if beat > 1 else pair
 
 
 def tap_layout(shape: BankShape) -> data.StructLayout:

@@ -4,6 +4,7 @@ Each has a portable form, from which Yosys infers iCE40 cells with their registe
 does not use those registers, so there the cells are instantiated.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 from amaranth import Cat, ClockSignal, Const, Instance, Module, Signal, Value, signed
@@ -11,6 +12,7 @@ from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
 from tauscope.hdl.core.folding import LUT_RAM_DEPTH
+from tauscope.hdl.core.grids import LUT_ROM_DEPTH
 from tauscope.hdl.pipeline import Delayed, register
 
 # An iCE40 holds all four registers in the cell. With fewer, Yosys would pull the adder that
@@ -174,6 +176,17 @@ def ram(
         read.eq(block.read_data),
     ]
     return read
+
+
+def rom(m: Module, shape: Any, words: Sequence[Any], address: Value) -> Any:
+    """`words[address]`, as late as a `Ram` would give it."""
+    style = "logic" if len(words) <= LUT_ROM_DEPTH else "block"
+    depth = 1 << max(1, len(address))
+    table = memory.Memory(shape=shape, depth=depth, init=words, attrs={"rom_style": style})
+    m.submodules += table
+    reader = table.read_port()
+    m.d.comb += reader.addr.eq(address)
+    return Delayed(m, reader.data)[RAM_LATENCY - 1]
 
 
 def _is_ecp5(platform: Any) -> bool:

@@ -38,6 +38,20 @@ class BankShape:
             raise ValueError("words are 2 to 18 bits wide")
 
     @property
+    def structure(self) -> str:
+        """As `bank.structure` names it."""
+        return "diagonal" if self.diagonal else "full"
+
+    @property
+    def complex_taps(self) -> bool:
+        return self.complex_output
+
+    @property
+    def tap_order(self) -> np.ndarray:
+        """The rows of the taps, in the order of their addresses."""
+        return np.arange(self.outputs)
+
+    @property
     def tap_shape(self) -> tuple[int, int, int]:
         return self.outputs, 1 if self.diagonal else self.channels, self.taps
 
@@ -61,6 +75,14 @@ class BankShape:
         """The largest |real| + |imaginary| of a tap: their sum then fits a tap word too."""
         return (1 << (self.tap_bits - 1)) - 1
 
+    def tap_sizes(self, taps: np.ndarray) -> np.ndarray:
+        """What `tap_limit` bounds."""
+        return np.abs(taps.real) + np.abs(taps.imag)
+
+    def gains(self, taps: np.ndarray) -> np.ndarray:
+        """From each sample to each output, as (outputs, channels, taps), leaving out rounding."""
+        return dense_taps(taps / 2.0**self.shift, self.channels)
+
 
 @dataclass(frozen=True, eq=False)
 class Bank:
@@ -73,12 +95,23 @@ class Bank:
         taps = self.taps
         if taps.shape != self.shape.tap_shape:
             raise ValueError(f"the taps are {taps.shape}; the bank needs {self.shape.tap_shape}")
-        if np.iscomplexobj(taps) != self.shape.complex_output:
-            raise ValueError("the taps must be complex exactly when the output is")
+        if np.iscomplexobj(taps) != self.shape.complex_taps:
+            raise ValueError(
+                "the taps must be complex exactly when the output is, but in a window"
+            )
         if np.any(taps != np.rint(taps)):
             raise ValueError("the taps must be whole numbers")
-        if np.max(np.abs(taps.real) + np.abs(taps.imag)) > self.shape.tap_limit:
+        if np.max(self.shape.tap_sizes(taps)) > self.shape.tap_limit:
             raise ValueError(f"a tap does not fit in {self.shape.tap_bits} bits")
+
+
+def random_bank(shape: BankShape, rng: np.random.Generator) -> Bank:
+    """Any taps that the shape allows, for checking gateware."""
+    parts = 1 + shape.complex_taps
+    ones = np.ones((*shape.tap_shape, parts)).view(complex if shape.complex_taps else float)[..., 0]
+    limit = shape.tap_limit // int(shape.tap_sizes(ones).max())
+    words = rng.integers(-limit, limit + 1, (*shape.tap_shape, parts)).astype(float)
+    return Bank(shape, words.view(ones.dtype)[..., 0])
 
 
 def dense_taps(taps: np.ndarray, channels: int) -> np.ndarray:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tauscope.model.bank import Bank
+from tauscope.model.polyphase import PolyphaseShape, polyphase_outputs
 
 # Samples filtered at a time. This fits a processor's cache, and 2**16 complex products of
 # 18-bit words sum exactly.
@@ -58,8 +59,14 @@ def bank_outputs(bank: Bank, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
     The first taps - 1 periods only fill the history, so row 0 belongs to period taps - 1.
     """
-    outputs = fir(bank.taps / 2.0**bank.shape.shift, codes)
+    outputs = _filter(bank, codes, rounded=True)
     return outputs, _round_and_saturate(outputs, bank.shape.output_bits)
+
+
+def _filter(bank: Bank, samples: np.ndarray, rounded: bool) -> np.ndarray:
+    if isinstance(bank.shape, PolyphaseShape):
+        return polyphase_outputs(bank, samples, rounded)
+    return fir(bank.taps / 2.0**bank.shape.shift, samples)
 
 
 def fir(taps: np.ndarray, samples: np.ndarray) -> np.ndarray:
@@ -119,14 +126,13 @@ def _filtered(
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Slices of d[n], each with its clipped and its saturated parts for every period."""
     shape = bank.shape
-    scaled = bank.taps / 2.0**shape.shift
     step = max(_SLICE_SAMPLES // shape.channels, 4 * shape.taps)
     history = np.zeros((0, shape.channels), complex if shape.complex_input else float)
     for chunk in chunks:
         for start in range(0, len(chunk), step):
             samples = np.ascontiguousarray(np.concatenate([history, chunk[start : start + step]]))
             history = samples[max(0, len(samples) - shape.taps + 1) :]
-            outputs = fir(scaled, samples)
+            outputs = _filter(bank, samples, rounded)
             if not len(outputs):
                 continue
             if rounded:

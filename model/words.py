@@ -32,16 +32,18 @@ class Result:
 
 
 def tap_count(shape: BankShape) -> int:
-    return shape.outputs * shape.terms * (2 if shape.complex_output else 1)
+    return shape.tap_shape[0] * shape.terms * (2 if shape.complex_taps else 1)
 
 
 def tap_words(bank: Bank) -> list[int]:
     """The signed word for each tap address.
 
     Outputs come in order. Within one, the taps follow the samples that they multiply, oldest
-    first. A complex tap is two words, the real part first.
+    first. A complex tap is two words, the real part first. A polyphase bank's window comes
+    channel by channel, in the order of its orbits.
     """
-    ordered = np.ascontiguousarray(bank.taps[:, :, ::-1].transpose(0, 2, 1)) * 1.0
+    rows = bank.taps[bank.shape.tap_order]
+    ordered = np.ascontiguousarray(rows[:, :, ::-1].transpose(0, 2, 1)) * 1.0
     return ordered.reshape(-1).view(float).astype(int).tolist()
 
 

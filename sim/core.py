@@ -5,12 +5,13 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from tauscope.hdl.core.folding import QUEUED_PERIODS, Folding
+from tauscope.hdl.core.folding import Folding
 from tauscope.hdl.core.top import Core, core_signature
-from tauscope.hdl.ports import output_layout, result_layout, sample_layout, tap_layout
+from tauscope.hdl.ports import output_layout, result_layout, tap_layout
 from tauscope.model.bank import Bank
 from tauscope.model.datapath import accumulate, bank_outputs
 from tauscope.model.words import (
@@ -80,21 +81,23 @@ class CoreSimulation:
         self, folding: Folding, simulator: str = "verilator", verilog: str | None = None
     ) -> None:
         self.folding = folding
-        sources = [verilog or core_verilog(folding), harness.harness(core_signature(folding))]
+        around = harness.harness(core_signature(folding), folding.shape.outputs)
+        sources = [verilog or core_verilog(folding), around]
         self._model = compile_verilog(sources, harness.TOP, simulator)
 
     def play(self, takes: Sequence[Take]) -> list[Observed]:
         """Taps are written, and read back, for the first take and whenever the bank changes."""
         folding, shape = self.folding, self.folding.shape
-        patience = (folding.slots + QUEUED_PERIODS + 2) * folding.cycles + 200
+        way_cycles = folding.ways * folding.cycles
+        patience = (folding.slots + folding.queued_periods + 2) * way_cycles + 200
         plans, loaded = [], None
         with tempfile.TemporaryDirectory(prefix="tauscope-") as name:
             folder = Path(name)
             for number, take in enumerate(takes):
-                (folder / f"{number}.stimulus").write_bytes(_stimulus(take))
+                (folder / f"{number}.stimulus").write_bytes(_stimulus(take, folding.beat))
                 plans.append(self._plan(take, patience, load=take.bank is not loaded))
                 loaded = take.bank
-            jump_cycles = 3 * tap_count(shape) + folding.cycles + 200
+            jump_cycles = 3 * tap_count(shape) + way_cycles + 200
             arguments = {"takes": plans, "patience": patience, "jump_cycles": jump_cycles}
             self._model.run("tauscope.sim.benches.core", arguments, folder=folder)
             return [
@@ -109,7 +112,8 @@ class CoreSimulation:
         writes = [(at | write | (word & mask) << data, None) for at, word in enumerate(words)]
         periods = len(take.codes)
         reading = word_count(shape, take.totals) * (periods // max(1, take.block_length) + 1)
-        word_cycles = self.folding.cycles + 60 + (take.stall < 1 and 4 / (1 - take.stall))
+        way_cycles = self.folding.ways * self.folding.cycles
+        word_cycles = way_cycles + 70 + (take.stall < 1 and 4 / (1 - take.stall))
         idle = np.broadcast_to(take.idle, take.codes.shape).sum()
         return {
             "requests": writes + list(enumerate(words)) if load else [],
@@ -121,8 +125,7 @@ class CoreSimulation:
             "blocked": int(take.stall == 1),
             "cut": take.cut,
             "hard_reset": int(take.hard_reset),
-            "deadline": int(idle + 2 * periods * self.folding.cycles + reading * word_cycles)
-            + 4 * patience,
+            "deadline": int(idle + 2 * periods * way_cycles + reading * word_cycles) + 4 * patience,
         }
 
 
@@ -162,21 +165,32 @@ def differences(take: Take, observed: Observed) -> Iterator[str]:
             )
 
 
-def _stimulus(take: Take) -> bytes:
+def _stimulus(take: Take, beat: int) -> bytes:
+    """A beat has the `first` of its first sample, and the idle cycles and events of them all."""
     shape, codes = take.bank.shape, take.codes
-    layout, mask = sample_layout(shape), (1 << shape.sample_bits) - 1
+
+    def by_beat(values: Any) -> np.ndarray:
+        return np.broadcast_to(values, codes.shape).reshape(-1, beat).astype(np.int64)
+
     firsts = np.arange(shape.channels) == 0 if take.firsts is None else take.firsts
+    parts = [by_beat(part) for part in (codes.real, codes.imag)[: 1 + shape.complex_input]]
     fields = [
-        (firsts, layout["first"].offset),
-        (codes.real.astype(np.int64) & mask, layout["real"].offset),
-        (codes.imag.astype(np.int64) & mask, layout["imag"].offset),
-        (take.events, layout.size),
-        (take.idle, layout.size + harness.EVENT_BITS),
+        (by_beat(firsts)[:, 0], 1),
+        *((part[:, index], shape.sample_bits) for index in range(beat) for part in parts),
+        (np.bitwise_or.reduce(by_beat(take.events), axis=1), harness.EVENT_BITS),
+        (by_beat(take.idle).sum(axis=1), harness.IDLE_BITS),
     ]
-    lines = np.zeros(codes.shape, np.uint64)
-    for values, offset in fields:
-        lines |= np.asarray(values).astype(np.uint64) << np.uint64(offset)
-    return (lines.astype(">u8").tobytes().hex("\n", 8) + "\n").encode()
+    # The lines may be wider than any integer of NumPy's. Their words go highest first.
+    lines = np.zeros((codes.size // beat, sum(bits for _, bits in fields) // 64 + 1), np.uint64)
+    offset = 0
+    for values, bits in fields:
+        word, within = divmod(offset, 64)
+        unsigned = (values & (1 << bits) - 1).astype(np.uint64)
+        lines[:, -1 - word] |= unsigned << np.uint64(within)
+        if within + bits > 64:
+            lines[:, -2 - word] |= unsigned >> np.uint64(64 - within)
+        offset += bits
+    return (lines.astype(">u8").tobytes().hex("\n", 8 * lines.shape[1]) + "\n").encode()
 
 
 def _observe(folding: Folding, take: Take, stem: Path) -> Observed:

@@ -10,8 +10,8 @@ from amaranth.lib import wiring
 TOP = "harness"
 CHANCE_BITS = 8
 
-# A stimulus line is one hexadecimal number. From its lowest bit: the sample's payload; the three
-# event strobes, which go with the sample's first cycle; and idle cycles before the sample.
+# A stimulus line is one hexadecimal number. From its lowest bit: the beat's payload; the three
+# event strobes, which go with the beat's first cycle; and idle cycles before the beat.
 EVENT_BITS, IDLE_BITS = 3, 24
 
 _TEMPLATE = """
@@ -34,7 +34,10 @@ module {top}(input clk, input rst);
   reg [{line}:0] line;
   reg [31:0] random = 1;
   integer stimulus, outputs, results, found;
-  wire sample_ready, output_valid, result_valid;
+  integer way, row, filled [0:{ways}];
+  reg [{output}:0] period [0:({ways} + 1) * {period} - 1];
+  wire sample_ready, result_valid;
+  wire [{ways}:0] output_valid;
   wire [{outputs}:0] output_payload;
   wire [{results}:0] result_payload;
   wire offered = loaded && idle == 0;
@@ -60,6 +63,7 @@ module {top}(input clk, input rst);
       outputs = $fopen("outputs.hex", "w");
       results = $fopen("results.hex", "w");
       {{played, cycles, waits, quiet}} <= 0;
+      for (way = 0; way <= {ways}; way = way + 1) filled[way] = 0;
     end else if (playing && !play) begin
       $fclose(stimulus);
       $fclose(outputs);
@@ -76,8 +80,16 @@ module {top}(input clk, input rst);
         {{loaded, fresh, played}} <= {{found == 1, 1'b1, found != 1}};
       end
       // Four-state simulators turn an undefined valid into an undefined line.
-      if (output_valid !== 0)
-        $fwrite(outputs, "%h\\n", output_valid ? output_payload : ~output_payload);
+      // The ways' periods overlap, so each is written when it is whole.
+      for (way = 0; way <= {ways}; way = way + 1)
+        if (output_valid[way] !== 0) begin
+          period[way * {period} + filled[way]] =
+            (output_valid[way] ? output_payload : ~output_payload) >> way * ({output} + 1);
+          filled[way] = (filled[way] + 1) % {period};
+          if (filled[way] == 0)
+            for (row = 0; row < {period}; row = row + 1)
+              $fwrite(outputs, "%h\\n", period[way * {period} + row]);
+        end
       if (result_ready && result_valid !== 0)
         $fwrite(results, "%h\\n", result_valid ? result_payload : ~result_payload);
       if (output_valid || (result_valid && !blocked) || (loaded && (idle != 0 || sample_ready)))
@@ -89,8 +101,11 @@ endmodule
 """
 
 
-def harness(ports: wiring.Signature) -> str:
-    """The module `TOP`, around a module `core` that has `Core`'s ports, at these widths."""
+def harness(ports: wiring.Signature, period: int = 1) -> str:
+    """The module `TOP`, around a module `core` that has `Core`'s ports, at these widths.
+
+    Where there are several ways, `period` must be the outputs of one.
+    """
 
     def bits(*path: str) -> int:
         members = ports.members
@@ -102,9 +117,13 @@ def harness(ports: wiring.Signature) -> str:
     widths |= {
         "block_length": bits("block_length"),
         "tap_value": bits("tap_value"),
+        "ways": bits("outputs", "valid"),
+        "output": widths["outputs"] // bits("outputs", "valid"),
         "chance": CHANCE_BITS,
         "events": EVENT_BITS,
         "idle": IDLE_BITS,
         "line": widths["samples"] + EVENT_BITS + IDLE_BITS,
     }
-    return _TEMPLATE.format(top=TOP, **{name: each - 1 for name, each in widths.items()})
+    return _TEMPLATE.format(
+        top=TOP, period=period, **{name: each - 1 for name, each in widths.items()}
+    )

@@ -164,7 +164,7 @@ def intake(module):
         p.inner("closing") == (keeping & (channel == channels - 1)),
         base[: len(address)] == address,
     )
-    p.invariant(p.inner("channel") + 1 == channel, used < QUEUED_PERIODS, when=keeping)
+    p.invariant(p.inner("beat") + 1 == channel, used < QUEUED_PERIODS, when=keeping)
     p.invariant(~dut.jobs.valid, dut.jobs.payload, when=dut.claims.valid)
     p.reach(moves(dut.jobs) & dut.jobs.payload)
     p.reach(moves(samples) & ~keeps)

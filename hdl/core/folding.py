@@ -2,52 +2,49 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from itertools import product
 from math import ceil
-from typing import Protocol
 
+from tauscope.hdl.core.grids import MOST_TRANSFORM_ROWS, FirGrid, PolyphaseGrid, power_of_two
 from tauscope.model.bank import BankShape
 from tauscope.model.errors import InputError
+from tauscope.model.polyphase import PolyphaseShape
 from tauscope.model.words import part_counts, sum_bits, total_bits
 
 # The control decides once a period and may take this long; so may a sum's trip through its RAM.
 MIN_CYCLES = 6
-# Shared signals pass a register after this many rows or lanes, which keeps their nets short.
-CLUSTER = 4
 # Whole periods that the bank can hold beside its history.
 QUEUED_PERIODS = 4
 # The deepest memory that goes into LUTs, on a chip that can do that.
 LUT_RAM_DEPTH = 32
+MOST_WAYS = 4
+WIDEST_BEAT = 4
 
 _WANTED_DUTY = 0.9
 
 
-class Chip(Protocol):
-    """What a folding must fit in. `ram_bits` is the size of one of the `rams`."""
-
-    @property
-    def multipliers(self) -> int: ...
-    @property
-    def multiplier_bits(self) -> int: ...
-    @property
-    def rams(self) -> int: ...
-    @property
-    def ram_bits(self) -> int: ...
-
-
 @dataclass(frozen=True)
 class Budget:
-    """A `Chip` given by its numbers; the default is the largest ECP5."""
+    """What a folding must fit in; the default is the largest ECP5.
+
+    `ram_bits` is the size of one of the `rams`. `beat` and `ways` are the most that it may use.
+    """
 
     multipliers: int = 156
     multiplier_bits: int = 18
     rams: int = 208
     ram_bits: int = 18432
+    beat: int = 1
+    ways: int = 1
 
 
 @dataclass(frozen=True)
 class Folding:
     """The bank works on `rows` outputs at once and on `columns` terms of each; the accumulator
-    works on `lanes` diagonals of R_dd at once.
+    works on `lanes` diagonals of R_dd at once. A polyphase bank's columns are the channels that
+    its window works on at once. There are `ways` copies of all that, which take the periods in
+    turn, and the samples come `beat` at a time.
 
     A complex product takes three multipliers where the `short` flag is set, which needs them one
     bit wider than the data. Otherwise the bank takes four, and the accumulator two, twice over.
@@ -61,37 +58,47 @@ class Folding:
     short_bank: bool = True
     short_lanes: bool = True
     totals: bool = False
+    beat: int = 1
+    ways: int = 1
 
     def __post_init__(self) -> None:
         shape = self.shape
-        for name, most in (("rows", shape.outputs), ("columns", shape.terms), ("lanes", self.lags)):
+        limits = {"rows": shape.outputs, "lanes": self.lags, "ways": MOST_WAYS}
+        if not isinstance(shape, PolyphaseShape):
+            limits["columns"] = shape.terms
+        elif self.columns not in _divisors(shape.symmetry):
+            raise ValueError(f"this bank's columns must divide {shape.symmetry}")
+        for name, most in limits.items():
             if not 1 <= getattr(self, name) <= most:
                 raise ValueError(f"this bank can use 1 to {most} {name}")
+        if self.beat not in _divisors(shape.channels):
+            raise ValueError("a beat has 1, 2 or 4 samples, and a period whole beats")
+
+    @cached_property
+    def grid(self) -> FirGrid | PolyphaseGrid:
+        """One way's share of the bank."""
+        if isinstance(self.shape, PolyphaseShape):
+            return PolyphaseGrid(self.shape, self.rows, self.columns)
+        return FirGrid(self.shape, self.rows, self.columns, self.short_bank)
 
     @property
-    def planes(self) -> int:
-        """Multipliers for one product of a sample and a tap."""
-        if self.shape.complex_input:
-            return 3 if self.short_bank else 4
-        return 2 if self.shape.complex_output else 1
+    def beats(self) -> int:
+        """Those of one period."""
+        return self.shape.channels // self.beat
 
     @property
-    def groups(self) -> int:
-        """Sets of outputs that take turns on the rows."""
-        return ceil(self.shape.outputs / self.rows)
-
-    @property
-    def steps(self) -> int:
-        """Cycles for one group. The rows' sums leave one a cycle, so there is a least number."""
-        return max(ceil(self.shape.terms / self.columns), self.rows + (self.rows - 1) // CLUSTER)
+    def queued_periods(self) -> int:
+        """Each way keeps its period for as long as all the others take to get theirs."""
+        return QUEUED_PERIODS + (self.ways if self.ways > 1 else 0)
 
     @property
     def history_depth(self) -> int:
-        return _power_of_two((self.shape.taps - 1 + QUEUED_PERIODS) * self.shape.channels)
+        """In samples."""
+        return power_of_two((self.shape.taps - 1 + self.queued_periods) * self.shape.channels)
 
     @property
     def bank_cycles(self) -> int:
-        return max(self.groups * self.steps, self.shape.channels, MIN_CYCLES)
+        return max(self.grid.cycles, self.beats, MIN_CYCLES)
 
     @property
     def lags(self) -> int:
@@ -131,17 +138,18 @@ class Folding:
     @property
     def slots(self) -> int:
         """Periods of d[n] that can be on their way, so that neither side waits for the other."""
-        pipelines = 27 + self.columns.bit_length() + 2 * self.rows + self.lanes
-        return 3 + ceil(pipelines / self.cycles)
+        # The choice of a sample in its beat takes a cycle, and that of a way three.
+        pipelines = self.grid.latency + self.lanes + (self.beat > 1) + 3 * (self.ways > 1)
+        return self.grid.stages + 2 + ceil(pipelines / (self.ways * self.cycles))
 
     @property
     def output_depth(self) -> int:
-        return _power_of_two(self.slots) * _power_of_two(self.shape.outputs)
+        return power_of_two(self.slots) * power_of_two(self.shape.outputs)
 
     @property
     def sum_depth(self) -> int:
         """A lane's RAM holds two blocks: the open one and the one being read."""
-        return 2 * _power_of_two(self.sums)
+        return 2 * power_of_two(self.sums)
 
     @property
     def total_words(self) -> int:
@@ -151,33 +159,34 @@ class Folding:
     @property
     def total_depth(self) -> int:
         parts = 1 + self.shape.complex_output
-        return 2 * parts // self.total_words * _power_of_two(self.shape.outputs)
+        return 2 * parts // self.total_words * power_of_two(self.shape.outputs)
 
     @property
+    def way_cycles(self) -> int:
+        """Cycles that one way works on a period."""
+        return max(self.grid.cycles, self.accumulator_cycles)
+
+    @cached_property
     def cycles(self) -> int:
         """Clock cycles a period that the core sustains."""
-        return max(self.bank_cycles, self.accumulator_cycles)
+        return max(ceil(self.way_cycles / self.ways), self.beats, MIN_CYCLES)
 
     @property
     def multipliers(self) -> int:
-        return self.rows * self.columns * self.planes + self.lanes * self.lane_multipliers
+        return self.ways * (self.grid.multipliers + self.lanes * self.lane_multipliers)
 
     @property
     def multiplier_bits(self) -> int:
         """The widest signed operand."""
-        shape = self.shape
-        return max(
-            shape.tap_bits,
-            shape.sample_bits + (self.planes == 3),
-            shape.output_bits + (self.lane_multipliers == 3),
-        )
+        lanes = self.shape.output_bits + (self.lane_multipliers == 3)
+        return max(self.shape.tap_bits, self.grid.sample_operand_bits, lanes)
 
     @property
     def products(self) -> int:
         """Real products a period that end up in a result."""
         reals, imags = part_counts(self.shape)
         entries = reals + imags if self.lane_multipliers == 2 else reals
-        return self.shape.outputs * self.shape.terms * self.planes + entries * self.lane_multipliers
+        return self.grid.products + entries * self.lane_multipliers
 
     @property
     def duty(self) -> float:
@@ -188,15 +197,10 @@ class Folding:
         """An estimate of the block RAMs used: 4 kb ones 16 bits wide, or larger ones 36 wide."""
         shape = self.shape
         inputs, parts = 1 + shape.complex_input, 1 + shape.complex_output
-        cells = self.rows * self.columns
+        history = self.beat * inputs * shape.sample_bits, self.history_depth // self.beat
         memories = (
             # copies, width, depth
-            (cells * parts, shape.tap_bits, _power_of_two(self.groups * self.steps)),
-            (
-                cells if shape.diagonal else self.columns,
-                inputs * shape.sample_bits,
-                self.history_depth,
-            ),
+            (self.grid.histories, *history),
             (
                 3 if self.lanes > 1 else 2,
                 parts * shape.output_bits,
@@ -205,9 +209,12 @@ class Folding:
             (self.lanes, self.lane_words * sum_bits(shape), self.sum_depth),
             (self.totals, self.total_words * total_bits(shape), self.total_depth),
         )
-        return sum(copies * ram_blocks(width, depth, ram_bits) for copies, width, depth in memories)
+        return self.ways * sum(
+            copies * ram_blocks(width, depth, ram_bits)
+            for copies, width, depth in (*memories, *self.grid.memories)
+        )
 
-    def fits(self, chip: Chip) -> bool:
+    def fits(self, chip: Budget) -> bool:
         return (
             self.multipliers <= chip.multipliers
             and self.multiplier_bits <= chip.multiplier_bits
@@ -215,7 +222,7 @@ class Folding:
         )
 
 
-def choose_folding(shape: BankShape, cycles_per_period: float, chip: Chip) -> Folding:
+def choose_folding(shape: BankShape, cycles_per_period: float, chip: Budget) -> Folding:
     """The smallest folding that needs no more cycles, with busy multipliers if there is one.
 
     It has the totals if any that is fast enough has room for them.
@@ -228,13 +235,15 @@ def choose_folding(shape: BankShape, cycles_per_period: float, chip: Chip) -> Fo
             "`bank.bands` or `bank.taps`, or a larger chip"
         )
     fast = [each for each in fast if each.totals] or fast
+    narrowest = min(each.beat for each in fast)
+    fast = [each for each in fast if each.beat == narrowest]
     least = min(_cost(each, chip) for each in fast)
     small = [each for each in fast if _cost(each, chip) <= 1.25 * least]
     return min(small, key=lambda each: (each.duty < _WANTED_DUTY, _cost(each, chip), each.cycles))
 
 
-def fastest_folding(shape: BankShape, chip: Chip) -> Folding:
-    fitting = list(_foldings(shape, chip))
+def fastest_folding(shape: BankShape, chip: Budget) -> Folding:
+    fitting = _foldings(shape, chip)
     if not fitting:
         least = Folding(
             shape, short_bank=shape.sample_bits < chip.multiplier_bits, short_lanes=False
@@ -252,25 +261,42 @@ def fastest_folding(shape: BankShape, chip: Chip) -> Folding:
     return min(fitting, key=lambda each: (each.cycles, not each.totals, _cost(each, chip)))
 
 
-def _foldings(shape: BankShape, chip: Chip) -> Iterator[Folding]:
+@lru_cache(maxsize=32)
+def _foldings(shape: BankShape, chip: Budget) -> tuple[Folding, ...]:
     """Those that fit, less the ones that another beats on the same cycles."""
+    found = []
+    for one_way in _single_ways(shape, chip):
+        cycles, multipliers = one_way.way_cycles, one_way.multipliers
+        for ways in range(1, min(chip.ways, chip.multipliers // multipliers) + 1):
+            for beat in _divisors(shape.channels, chip.beat):
+                folding = replace(one_way, ways=ways, beat=beat, totals=True)
+                if folding.fits(chip) or (folding := replace(folding, totals=False)).fits(chip):
+                    found.append(folding)
+                if folding.beats * ways <= cycles:
+                    break
+    return tuple(found)
+
+
+def _single_ways(shape: BankShape, chip: Budget) -> Iterator[Folding]:
     short_bank = shape.sample_bits < chip.multiplier_bits
     lags = shape.outputs // 2 + 1
     accumulators = [
-        Folding(shape, lanes=lanes, short_lanes=short)
+        (lanes, short)
         for short in ((True, False) if shape.complex_output else (True,))
         for lanes in sorted({*_splits(lags), *_splits(lags - 1)})
     ]
-    for rows in _splits(shape.outputs):
-        for columns in _splits(shape.terms):
-            if rows * columns >= chip.multipliers:
-                break
-            for each in accumulators:
-                folding = Folding(shape, rows, columns, each.lanes, short_bank, each.short_lanes)
-                if (whole := replace(folding, totals=True)).fits(chip):
-                    yield whole
-                elif folding.fits(chip):
-                    yield folding
+    pairs = product(_splits(shape.outputs), _splits(shape.terms))
+    grids = [(rows, columns) for rows, columns in pairs if rows * columns < chip.multipliers]
+    if isinstance(shape, PolyphaseShape):
+        most = min(shape.channels // shape.symmetry, MOST_TRANSFORM_ROWS)
+        useful = sorted({min(rows, most) for rows in _splits(shape.outputs)})
+        grids = list(product(useful, _divisors(shape.symmetry)))
+    for (rows, columns), (lanes, short) in product(grids, accumulators):
+        yield Folding(shape, rows, columns, lanes, short_bank, short)
+
+
+def _divisors(count: int, most: int = WIDEST_BEAT) -> list[int]:
+    return [each for each in (1, 2, 4) if count % each == 0 and each <= most]
 
 
 def _splits(count: int) -> list[int]:
@@ -278,12 +304,8 @@ def _splits(count: int) -> list[int]:
     return sorted({ceil(count / turns) for turns in range(1, count + 1)})
 
 
-def _cost(folding: Folding, chip: Chip) -> float:
+def _cost(folding: Folding, chip: Budget) -> float:
     return folding.multipliers + folding.rams(chip.ram_bits) / 4
-
-
-def _power_of_two(count: int) -> int:
-    return 1 << (count - 1).bit_length()
 
 
 def ram_blocks(width: int, depth: int, ram_bits: int) -> int:

@@ -6,9 +6,9 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, fifo, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from tauscope.hdl.core.folding import QUEUED_PERIODS, Folding
+from tauscope.hdl.core.folding import Folding
 from tauscope.hdl.pipeline import Credits, Delayed, register
-from tauscope.hdl.ports import note_layout, pair_layout, parts_of, sample_layout
+from tauscope.hdl.ports import beat_layout, note_layout, parts_of, sample_layout, samples_of
 from tauscope.model.words import EVENTS
 
 WRITE_LATENCY = 2
@@ -16,7 +16,7 @@ _NOTE_LATENCY = WRITE_LATENCY + 1
 
 
 class Intake(wiring.Component):
-    """Writes period n to the ring addresses from n * channels on, then offers a job for it.
+    """Writes period n to the ring addresses from n * beats on, then offers a job for it.
 
     A job's payload is 1 if the taps - 1 periods before came without a break. Such a period's note
     must be taken from `claims` first; any other only fills the history. A period's place, and its
@@ -24,15 +24,16 @@ class Intake(wiring.Component):
     """
 
     def __init__(self, folding: Folding) -> None:
+        self._folding = folding
         self._shape = shape = folding.shape
         super().__init__(
             {
-                "samples": In(stream.Signature(sample_layout(shape))),
+                "samples": In(stream.Signature(sample_layout(shape, folding.beat))),
                 "live": In(1),
                 "events": In(len(EVENTS)),
                 "write": Out(1),
-                "address": Out(range(folding.history_depth)),
-                "value": Out(pair_layout(shape.sample_bits, shape.complex_input)),
+                "address": Out(range(folding.history_depth // folding.beat)),
+                "value": Out(beat_layout(shape, folding.beat)),
                 "claims": Out(stream.Signature(note_layout(shape))),
                 "jobs": Out(stream.Signature(1)),
                 "release": In(1),
@@ -41,25 +42,25 @@ class Intake(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.room = room = Credits(QUEUED_PERIODS)
-        store, ends, broke, channel = self._frame(m, room.available)
+        m.submodules.room = room = Credits(self._folding.queued_periods)
+        store, ends, broke, beat = self._frame(m, room.available)
         ended = Delayed(m, ends, reset=True)
         m.d.comb += [room.take.eq(ends), room.give.eq(self.release)]
 
         samples = self.samples.p
-        values = Delayed(m, self.value.shape()(Cat(samples.real, samples.imag)))
+        parts = [Delayed(m, part) for each in samples_of(samples) for part in parts_of(each)]
         base = Signal.like(self.address, name="base")
         with m.If(ended[1]):
-            m.d.sync += base.eq(base + self._shape.channels)
-        m.d.sync += self.address.eq(base + channel)
+            m.d.sync += base.eq(base + self._folding.beats)
+        m.d.sync += self.address.eq(base + beat)
         m.d.comb += [
             self.write.eq(Delayed(m, store, reset=True)[WRITE_LATENCY]),
-            self.value.eq(values[WRITE_LATENCY]),
+            self.value.eq(Cat(part[WRITE_LATENCY] for part in parts)),
         ]
 
         rail = 1 << (self._shape.sample_bits - 1)
-        parts = parts_of(values[WRITE_LATENCY - 1])
-        at_rail = sum(register(m, (part == rail - 1) | (part == -rail)) for part in parts)
+        early = [part[WRITE_LATENCY - 1] for part in parts]
+        at_rail = sum(register(m, (part == rail - 1) | (part == -rail)) for part in early)
         first = Delayed(m, samples.first)[WRITE_LATENCY]
         clipped = Signal(self.claims.p.clipped.shape(), reset_less=True)
         with m.If(self.write):
@@ -70,9 +71,9 @@ class Intake(wiring.Component):
         return m
 
     def _frame(self, m: Module, room: Value) -> tuple[Signal, Signal, Signal, Signal]:
-        """Whether this beat is stored, ends a period or shows a break; a cycle on, its channel."""
-        channels, samples = self._shape.channels, self.samples
-        channel = Signal(range(channels))
+        """Whether this beat is stored, ends a period or shows a break; a cycle on, its number."""
+        beats, samples = self._folding.beats, self.samples
+        beat = Signal(range(beats))
         is_open = Signal()
         closing = Signal()
         started = Signal()
@@ -84,14 +85,14 @@ class Intake(wiring.Component):
         with m.If(samples.valid & samples.p.first):
             m.d.comb += [
                 store.eq(room),
-                ends.eq(room & (channels == 1)),
+                ends.eq(room & (beats == 1)),
                 broke.eq(is_open | (self.live & ~room)),
             ]
             m.d.sync += [
                 started.eq(1),
-                channel.eq(0),
-                is_open.eq(room & (channels > 1)),
-                closing.eq(room & (channels == 2)),
+                beat.eq(0),
+                is_open.eq(room & (beats > 1)),
+                closing.eq(room & (beats == 2)),
             ]
         with m.Elif(samples.valid):
             m.d.comb += [
@@ -101,11 +102,11 @@ class Intake(wiring.Component):
                 broke.eq(started & ~is_open & samples.ready),
             ]
             m.d.sync += [
-                channel.eq(channel + 1),
+                beat.eq(beat + 1),
                 is_open.eq(is_open & ~closing),
-                closing.eq(is_open & (channel == channels - 3)),
+                closing.eq(is_open & (beat == beats - 3)),
             ]
-        return store, ends, broke, channel
+        return store, ends, broke, beat
 
     def _offer(self, m: Module, ended: Value, clipped: Value, events: Value) -> None:
         """Events wait for the next period that gives an output."""
@@ -121,7 +122,8 @@ class Intake(wiring.Component):
 
         claims, jobs = self.claims, self.jobs
         layout = data.StructLayout({"note": claims.p.shape(), "warm": 1})
-        m.submodules.queue = queue = fifo.SyncFIFO(width=layout.size, depth=QUEUED_PERIODS)
+        depth = self._folding.queued_periods
+        m.submodules.queue = queue = fifo.SyncFIFO(width=layout.size, depth=depth)
         m.d.comb += [
             queue.w_en.eq(ended),
             queue.w_data.eq(Cat(clipped, pending, warm)),

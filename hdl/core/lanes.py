@@ -7,7 +7,8 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from tauscope.hdl.core.blocks import JOB
-from tauscope.hdl.core.folding import CLUSTER, Folding
+from tauscope.hdl.core.folding import Folding
+from tauscope.hdl.core.grids import CLUSTER
 from tauscope.hdl.core.readout import place_layout
 from tauscope.hdl.core.totals import VALUE_LATENCY, Totals
 from tauscope.hdl.pipeline import Delayed, Scan, gather, register

@@ -12,31 +12,38 @@ from tauscope.hdl.ports import tap_layout
 from tauscope.model.words import tap_count
 
 
-class TapPort(wiring.Component):
-    """Counts its way from the last address to the next, which needs no divider.
+def tap_bus(folding: Folding) -> wiring.Signature:
+    """`place` stands still during a request. A write is one pulse on `write`. A read holds `fetch`
+    until it is taken, and ends with the word on `fetched`."""
+    shape, grid = folding.shape, folding.grid.taps
+    place = {
+        "part": range(1 + shape.complex_taps),
+        "column": range(grid.columns),
+        "row": range(grid.rows),
+        "index": range(grid.depth),
+    }
+    return wiring.Signature(
+        {
+            "place": Out(data.StructLayout(place)),
+            "write": Out(1),
+            "word": Out(signed(shape.tap_bits)),
+            "fetch": Out(stream.Signature(0)),
+            "fetched": In(stream.Signature(signed(shape.tap_bits), always_ready=True)),
+        }
+    )
 
-    `place` stands still during a request. A write is one pulse on `write`. A read holds `fetch`
-    until it is taken, and ends with the word on `fetched`.
-    """
+
+class TapPort(wiring.Component):
+    """Counts its way from the last address to the next, which needs no divider."""
 
     def __init__(self, folding: Folding) -> None:
         self._folding = folding
         shape = folding.shape
-        place = {
-            "part": range(1 + shape.complex_output),
-            "column": range(folding.columns),
-            "row": range(folding.rows),
-            "index": range(folding.groups * folding.steps),
-        }
         super().__init__(
             {
                 "requests": In(stream.Signature(tap_layout(shape))),
                 "value": Out(signed(shape.tap_bits)),
-                "place": Out(data.StructLayout(place)),
-                "write": Out(1),
-                "word": Out(signed(shape.tap_bits)),
-                "fetch": Out(stream.Signature(0)),
-                "fetched": In(stream.Signature(signed(shape.tap_bits), always_ready=True)),
+                "bus": Out(tap_bus(folding)),
             }
         )
 
@@ -50,8 +57,8 @@ class TapPort(wiring.Component):
         outside = register(m, request.address >= tap_count(self._folding.shape))
         self._follow(m, cursor, rewind, advance)
 
-        m.d.comb += self.word.eq(request.data)
-        m.d.sync += [self.write.eq(0), self.requests.ready.eq(0), rewind.eq(0), advance.eq(0)]
+        m.d.comb += self.bus.word.eq(request.data)
+        m.d.sync += [self.bus.write.eq(0), self.requests.ready.eq(0), rewind.eq(0), advance.eq(0)]
         with m.FSM():
             with m.State("idle"):
                 with m.If(self.requests.valid & ~self.requests.ready):
@@ -68,37 +75,36 @@ class TapPort(wiring.Component):
                     m.d.sync += [advance.eq(ahead), rewind.eq(behind)]
                     m.next = "move"
                 with m.Elif(request.write):
-                    m.d.sync += [self.write.eq(1), self.requests.ready.eq(1)]
+                    m.d.sync += [self.bus.write.eq(1), self.requests.ready.eq(1)]
                     m.next = "idle"
                 with m.Else():
                     m.next = "fetch"
             with m.State("fetch"):
-                m.d.comb += self.fetch.valid.eq(1)
-                with m.If(self.fetch.ready):
+                m.d.comb += self.bus.fetch.valid.eq(1)
+                with m.If(self.bus.fetch.ready):
                     m.next = "wait"
             with m.State("wait"):
-                m.d.sync += self.value.eq(self.fetched.payload)
-                with m.If(self.fetched.valid):
+                m.d.sync += self.value.eq(self.bus.fetched.payload)
+                with m.If(self.bus.fetched.valid):
                     m.d.sync += self.requests.ready.eq(1)
                     m.next = "idle"
         return m
 
     def _follow(self, m: Module, cursor: Signal, rewind: Signal, advance: Signal) -> None:
         """Keeps `place` at the address `cursor`. Moves are three cycles apart at least."""
-        folding, place = self._folding, self.place
-        shape = folding.shape
+        shape, grid, place = self._folding.shape, self._folding.grid.taps, self.bus.place
         term = Signal(range(shape.terms))
         group_start = Signal.like(place.index)
-        last_part = place.part == shape.complex_output
+        last_part = place.part == shape.complex_taps
         last_term = register(m, term == shape.terms - 1)
-        last_column = register(m, place.column == folding.columns - 1)
+        last_column = register(m, place.column == grid.columns - 1)
         next_start = register(
-            m, group_start + Mux(place.row == folding.rows - 1, folding.steps, 0), len(group_start)
+            m, group_start + Mux(place.row == grid.rows - 1, grid.steps, 0), len(group_start)
         )
         with m.If(advance):
             m.d.sync += [cursor.eq(cursor + 1), place.part.eq(~last_part)]
             with m.If(last_part & last_term):
-                m.d.sync += [term.eq(0), place.column.eq(0), count_up(place.row, folding.rows)]
+                m.d.sync += [term.eq(0), place.column.eq(0), count_up(place.row, grid.rows)]
                 m.d.sync += [group_start.eq(next_start), place.index.eq(next_start)]
             with m.Elif(last_part):
                 m.d.sync += [

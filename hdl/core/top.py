@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, ResetInserter, Signal, signed
-from amaranth.lib import stream, wiring
+from amaranth import Cat, ClockDomain, ClockSignal, DomainRenamer, Module, Signal, signed
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from tauscope.hdl.core.accumulator import Accumulator
-from tauscope.hdl.core.bank import FirBank
+from tauscope.hdl.core.banks import Banks
 from tauscope.hdl.core.folding import Folding
 from tauscope.hdl.ports import output_layout, result_layout, sample_layout, tap_layout
 from tauscope.model.bank import BankShape
@@ -15,10 +15,11 @@ from tauscope.model.words import MAX_BLOCK
 
 
 def core_signature(folding: Folding) -> wiring.Signature:
-    shape = folding.shape
+    shape, ways = folding.shape, folding.ways
+    outputs = data.ArrayLayout(output_layout(shape), ways) if ways > 1 else output_layout(shape)
     return wiring.Signature(
         {
-            "samples": In(stream.Signature(sample_layout(shape))),
+            "samples": In(stream.Signature(sample_layout(shape, folding.beat))),
             "live": In(1),
             "overrun": In(1),
             "slip": In(1),
@@ -29,18 +30,17 @@ def core_signature(folding: Folding) -> wiring.Signature:
             "taps": In(stream.Signature(tap_layout(shape))),
             "tap_value": Out(signed(shape.tap_bits)),
             "results": Out(stream.Signature(result_layout(shape))),
-            "outputs": Out(
-                wiring.Signature({"valid": Out(1), "payload": Out(output_layout(shape))})
-            ),
+            "outputs": Out(wiring.Signature({"valid": Out(ways), "payload": Out(outputs)})),
         }
     )
 
 
 class Core(wiring.Component):
-    """The FIR bank feeding the accumulator. `model.words` gives the order of taps and results.
+    """The bank feeding the accumulator. `model.words` gives the order of taps and results.
 
     samples
-        One channel a beat. A period that is cut short or runs long counts as an overrun.
+        `folding.beat` channels a beat. A period that is cut short or runs long counts as an
+        overrun.
     live
         Low: `samples` waits for room, and nothing is ever lost. High, for a source that cannot
         wait: `samples` is always ready; a period that finds no room is dropped as an overrun, and
@@ -66,7 +66,8 @@ class Core(wiring.Component):
     results
         The words of each block; `last` marks the end. It may stall for any time.
     outputs
-        d[n], one output a beat, for a bench or a logic analyser to watch.
+        d[n], one output a beat, for a bench or a logic analyser to watch. Each way has its bit of
+        `valid` and its share of `payload`.
     """
 
     def __init__(self, shape: BankShape, folding: Folding) -> None:
@@ -81,24 +82,29 @@ class Core(wiring.Component):
         restart_bank = Signal()
         restart_accumulator = Signal(init=1)
         m.d.sync += [restart_bank.eq(self.restart), restart_accumulator.eq(self.restart)]
-        m.submodules.bank = bank = FirBank(self.folding)
+        m.submodules.bank = bank = Banks(self.folding)
         accumulator = Accumulator(self.folding)
-        m.submodules.accumulator = ResetInserter(restart_accumulator)(accumulator)
+        # The accumulator may lie across the die from the reset, which reaches it by that register.
+        m.domains.summing = summing = ClockDomain(local=True)
+        m.d.comb += [summing.clk.eq(ClockSignal()), summing.rst.eq(restart_accumulator)]
+        m.submodules.accumulator = DomainRenamer("summing")(accumulator)
 
         wiring.connect(m, wiring.flipped(self.samples), bank.samples)
         wiring.connect(m, wiring.flipped(self.taps), bank.taps)
         wiring.connect(m, bank.claims, accumulator.claims)
-        wiring.connect(m, bank.outputs, accumulator.outputs)
+        for made, taken in zip(bank.outputs, accumulator.outputs, strict=True):
+            wiring.connect(m, made, taken)
         wiring.connect(m, accumulator.results, wiring.flipped(self.results))
         m.d.comb += [
             bank.restart.eq(restart_bank),
             bank.live.eq(self.live),
             bank.events.eq(Cat(self.overrun, self.slip, self.fault)),
             self.tap_value.eq(bank.tap_value),
+            accumulator.way.eq(bank.way),
             accumulator.live.eq(self.live),
             accumulator.block_length.eq(self.block_length),
             accumulator.send_totals.eq(self.send_totals),
-            self.outputs.valid.eq(bank.outputs.valid),
-            self.outputs.payload.eq(bank.outputs.payload),
+            self.outputs.valid.eq(Cat(way.valid for way in bank.outputs)),
+            self.outputs.payload.eq(Cat(way.payload for way in bank.outputs)),
         ]
         return m

@@ -1,16 +1,19 @@
 """From a front end to a bank: bands, length, scaling and quantised taps."""
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import asdict, dataclass
 from functools import cached_property
 
 import numpy as np
 
-from tauscope.model.bank import Bank, BankShape, dense_taps
+from tauscope.model.bank import Bank, BankShape
 from tauscope.model.design.bands import band_offset, choose_bands
 from tauscope.model.design.taps import TapDesigner, band_gains
+from tauscope.model.design.window import WindowDesigner, quantised_window
 from tauscope.model.errors import InputError
 from tauscope.model.front_end import FrontEnd
 from tauscope.model.front_end.filters import Ideal
+from tauscope.model.polyphase import PolyphaseShape
 from tauscope.model.setup import MAX_TAPS, Setup
 
 _LENGTHS = (1, 2, 3, 4, 5, 6, 7, 9, 11, 13, 17, 21, 25, 33, 41, 49)
@@ -18,6 +21,9 @@ _TRUNCATED_LENGTH = 49  # the paper's longest
 _MAX_FIT_TERMS = 4096  # the fit solves a dense system of this many unknowns
 _GOOD_RESIDUAL = 2e-4  # about what 12-bit samples can show
 _POOR_RESIDUAL = 0.03
+_WINDOW_LENGTHS = (3, 4, 6, 9, 13, 21)
+# A window of 3 periods leaves 6 % behind a usual filter. Past this, fading paths feel it too.
+_POOR_WINDOW_RESIDUAL = 0.09
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +48,7 @@ class Design:
     @cached_property
     def taps(self) -> np.ndarray:
         """The quantised taps at the outputs' scale, as (outputs, channels, taps)."""
-        shape = self.bank.shape
-        return dense_taps(self.bank.taps / 2.0**shape.shift, shape.channels)
+        return self.bank.shape.gains(self.bank.taps)
 
     @cached_property
     def to_bands(self) -> np.ndarray:
@@ -56,6 +61,8 @@ class Design:
     def residual(self) -> float:
         """How far the quantised bank is from N(τ) for gains of any speed, as an RMS ratio."""
         shape = self.bank.shape
+        if shape.structure == "polyphase":
+            return WindowDesigner(self.front_end, self.bands, shape.taps).residual(self.bank.taps)
         designer = TapDesigner(self.front_end, self.bands, shape.diagonal, shape.taps)
         return designer.residual(np.tensordot(self._pairing, self.bank.taps, 1))
 
@@ -84,7 +91,13 @@ class Design:
                 f"{bands} bands separate {paths} paths only if their gains vary independently; "
                 f"static paths need {2 * paths} bands"
             )
-        if self.aliasing > _POOR_RESIDUAL:
+        if self.bank.shape.structure == "polyphase":
+            if self.aliasing > _POOR_WINDOW_RESIDUAL:
+                found.append(
+                    f"one window suits these bands only to {self.aliasing:.0%}, which biases paths "
+                    "whose gains change; use more `bank.taps`, or remove `bank.structure`"
+                )
+        elif self.aliasing > _POOR_RESIDUAL:
             found.append(aliasing_warning(self.aliasing))
         if self.passes_offset and not self.spares_a_band:
             found.append(
@@ -121,6 +134,8 @@ def design_bank(front_end: FrontEnd) -> Design:
     """Choose whatever the setup leaves open. Raises InputError if no bank can work."""
     setup = front_end.setup
     table, sampler = setup.bank, setup.sampler
+    if table.structure == "polyphase":
+        return _design_polyphase(front_end)
     diagonal = _is_diagonal(front_end)
     bands = choose_bands(front_end)
     lengths = _lengths(front_end, 1 if diagonal else sampler.channels)
@@ -131,31 +146,85 @@ def design_bank(front_end: FrontEnd) -> Design:
         taps = _shortest_good_fit(designer, lengths, front_end.span)
     if designer.rejects_offset:
         taps = taps - taps.mean(axis=(1, 2), keepdims=True)
-    # The gateware zeroes these samples. With no taps on them, files and the estimator agree.
+    taps[:, _gated_channels(setup, bands)] = 0
+    shape = _shape(setup, bands, taps.shape[2], diagonal)
+    taps = _scaled(taps, shape) if shape.complex_output else _real_rows(taps, shape)
+    rounded = _round_to_zero_sum(taps) if designer.rejects_offset else np.rint(taps)
+    if not np.all(np.any(rounded, axis=(1, 2))):
+        raise InputError("bank.tap_bits: every tap of a band rounds to zero; use more bits")
+    return Design(front_end, Bank(shape, rounded + 0.0), int(bands[0]))
+
+
+def restructured(design: Design, structure: str) -> Design | None:
+    """The same setup with that `bank.structure` and its own choice of taps, if it can have it."""
+    front_end, setup = copy(design.front_end), design.setup
+    table = setup.bank.model_copy(update={"structure": structure, "taps": None})
+    front_end.setup = setup.model_copy(update={"bank": table})
+    try:
+        return design_bank(front_end)
+    except InputError:
+        return None
+
+
+def _design_polyphase(front_end: FrontEnd) -> Design:
+    setup = front_end.setup
+    if setup.sampler.kind != "uniform":
+        raise InputError(
+            'bank.structure: "polyphase" needs evenly spaced samples of one ADC; remove the key, '
+            'or use `kind = "uniform"`'
+        )
+    if setup.bank.method == "truncated":
+        raise InputError("bank.method: a polyphase bank's window is always fitted; remove the key")
+    bands = choose_bands(front_end)
+    window = _shortest_good_window(front_end, bands)
+    length = window.shape[2]
+    shape = PolyphaseShape(**asdict(_shape(setup, bands, length, False)), first_band=int(bands[0]))
+    taps = quantised_window(window, shape)
+    taps[_gated_channels(setup, bands)] = 0
+    if not (taps.any() and shape.transform.any(axis=1).all()):
+        raise InputError("bank.tap_bits: every tap of a band rounds to zero; use more bits")
+    return Design(front_end, Bank(shape, taps), shape.first_band)
+
+
+def _shortest_good_window(front_end: FrontEnd, bands: np.ndarray) -> np.ndarray:
+    """If none is good, length is not what limits it, and a short one will do."""
+    lengths = _lengths(front_end, front_end.setup.sampler.channels)
+    if not front_end.setup.bank.taps:
+        lengths = [each for each in _WINDOW_LENGTHS if each <= lengths[-1]] or lengths[-1:]
+    designer, fits = WindowDesigner(front_end, bands, lengths[-1]), []
+    for length in lengths:
+        window = designer.fit(length)
+        fits.append((designer.residual(window), window))
+        if fits[-1][0] <= _POOR_WINDOW_RESIDUAL:
+            return window
+    return next(window for residual, window in fits if residual <= 1.25 * fits[-1][0])
+
+
+def _gated_channels(setup: Setup, bands: np.ndarray) -> list[int]:
+    """The gateware zeroes these samples. With no taps on them, files and the estimator agree."""
+    sampler = setup.sampler
     gated = setup.timing.gated_channels(setup.period, sampler.channels)
     if gated and len(bands) * (1 - len(gated) / sampler.channels) < (setup.paths or 1) + 2:
         raise InputError(
             f"timing.gate: it leaves {sampler.channels - len(gated)} of {sampler.channels} "
             "samples, too few for the paths; make it shorter"
         )
-    taps[:, gated] = 0
-    is_real = not sampler.is_complex and bands[0] <= 0
-    shape = BankShape(
+    return list(gated)
+
+
+def _shape(setup: Setup, bands: np.ndarray, length: int, diagonal: bool) -> BankShape:
+    table, sampler = setup.bank, setup.sampler
+    return BankShape(
         channels=sampler.channels,
         outputs=len(bands),
-        taps=taps.shape[2],
+        taps=length,
         complex_input=sampler.is_complex,
-        complex_output=not is_real,
+        complex_output=sampler.is_complex or bool(bands[0] > 0),
         diagonal=diagonal,
         sample_bits=sampler.bits,
         tap_bits=table.tap_bits,
         output_bits=table.output_bits,
     )
-    taps = _real_rows(taps, shape) if is_real else _scaled(taps, shape)
-    rounded = _round_to_zero_sum(taps) if designer.rejects_offset else np.rint(taps)
-    if not np.all(np.any(rounded, axis=(1, 2))):
-        raise InputError("bank.tap_bits: every tap of a band rounds to zero; use more bits")
-    return Design(front_end, Bank(shape, rounded + 0.0), int(bands[0]))
 
 
 def _is_diagonal(front_end: FrontEnd) -> bool:

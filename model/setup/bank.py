@@ -13,7 +13,7 @@ MAX_HARMONIC = 1 << 18
 
 class BankTable(Table):
     method: Literal["fit", "truncated"] = "fit"
-    structure: Literal["full", "diagonal"] | None = None
+    structure: Literal["full", "diagonal", "polyphase"] | None = None
     bands: Annotated[int, Field(ge=2, le=MAX_BANDS)] | None = None
     first_band: Annotated[int, Field(ge=-MAX_HARMONIC, le=MAX_HARMONIC)] | None = None
     taps: Annotated[int, Field(ge=1, le=MAX_TAPS)] | None = None

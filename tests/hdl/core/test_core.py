@@ -5,14 +5,14 @@ from functools import cache
 
 import numpy as np
 import pytest
-from core_stimulus import assert_exact, random_bank, random_codes, random_idle
+from core_stimulus import assert_exact, hard_takes, paced_takes, random_bank, random_codes
 from mutation import mutated
 
-from tauscope.hdl.core import accumulator, bank, lanes, rounding, totals
+from tauscope.hdl.core import bank, lane_ways, lanes, rounding, totals
 from tauscope.hdl.core.folding import Folding
 from tauscope.model.bank import Bank, BankShape
 from tauscope.model.datapath import bank_outputs
-from tauscope.model.words import MAX_BLOCK, encode_result, tap_count
+from tauscope.model.words import MAX_BLOCK, encode_result
 from tauscope.sim.core import CoreSimulation, Take, differences, expected_results
 from tauscope.sim.runner import BenchFailure, installed_simulators
 
@@ -50,32 +50,6 @@ def simulation(name, simulator="verilator"):
     return CoreSimulation(FOLDINGS[name], simulator)
 
 
-def hard_takes(folding, rng):
-    """Gaps, back-pressure, the rails, both resets with the pipelines full, and new taps."""
-    shape = folding.shape
-    first, second = random_bank(shape, rng), random_bank(shape, rng, scale=0.1)
-    periods, rail = shape.taps - 1 + 24, 1 << (shape.sample_bits - 1)
-    busy = (shape.taps + 9) * folding.cycles
-    # The signs that drive output 0 furthest, then every part at the most negative code.
-    extreme = random_codes(shape, rng, periods)
-    extreme[: shape.taps] = np.where(first.taps[0].real.T[::-1] < 0, -rail, rail - 1)
-    extreme[-12:] = -rail * (1 + 1j if shape.complex_input else 1)
-
-    def take(taps, length, totals=folding.totals, **options):
-        return Take(taps, random_codes(shape, rng, periods), length, totals=totals, **options)
-
-    idle = random_idle(rng, extreme, 3 * folding.cycles)
-    return [
-        take(first, 7, idle=idle, stall=0.6),
-        take(first, 5, cut=busy),
-        Take(first, extreme, 12, totals=folding.totals),
-        take(first, 3, cut=busy + 1, stall=0.9),
-        take(first, 1 if shape.outputs < 20 else 8, hard_reset=True, stall=0.2),
-        take(first, 6, False, probes=[*rng.integers(0, tap_count(shape), 4), tap_count(shape), 0]),
-        take(second if tap_count(shape) < 2000 else first, 24, idle=idle),
-    ]
-
-
 @pytest.mark.parametrize(("name", "simulator"), CASES)
 def test_every_output_and_word_equals_the_model(name, simulator):
     takes = hard_takes(FOLDINGS[name], np.random.default_rng(1))
@@ -84,17 +58,11 @@ def test_every_output_and_word_equals_the_model(name, simulator):
 
 @pytest.mark.parametrize("name", [*SMALL, "real-adc", "18-bit", "diagonal-clusters"])
 def test_a_live_source_loses_nothing_at_the_foldings_rate(name):
-    folding, rng = FOLDINGS[name], np.random.default_rng(2)
-    shape, length = folding.shape, 1000
-    codes = random_codes(shape, rng, shape.taps - 1 + 3 * length)
-    taps, spare = random_bank(shape, rng), folding.cycles - shape.channels
-    bursts = np.where(np.arange(shape.channels) == 0, spare, 0)
-    even = np.diff(np.arange(shape.channels + 1) * spare // shape.channels)
-    options = {"live": True, "totals": folding.totals}
-    takes = [Take(taps, codes, length, idle=idle, **options) for idle in (bursts, even)]
+    folding = FOLDINGS[name]
+    takes = paced_takes(folding, np.random.default_rng(2), 1000)
     observations = simulation(name).play(takes)
     assert_exact(takes, observations)
-    assert [each.cycles for each in observations] == [len(codes) * folding.cycles] * 2
+    assert [each.cycles for each in observations] == [len(takes[0].codes) * folding.cycles] * 2
 
 
 @pytest.mark.parametrize("kinds", [COMPLEX, pytest.param(REAL, marks=pytest.mark.slow)])
@@ -233,13 +201,13 @@ MUTATIONS = {
         rounding, bank, "round_and_saturate", "excess.any() & ~excess.all()", "excess.any() & 0"
     ),
     "sums keep the last block": (
-        lanes, accumulator, "Lanes", "scan.valid & scan.job.first", "scan.valid & 0"
+        lanes, lane_ways, "Lanes", "scan.valid & scan.job.first", "scan.valid & 0"
     ),
     "totals keep the last block": (
         totals, lanes, "Totals", "Delayed(m, step.job.first)", "Delayed(m, step.job.first & 0)"
     ),
     "stale outputs survive a restart": (
-        bank, "tauscope.hdl.core.top", "FirBank", "ResetInserter(self.restart)(flow)", "flow"
+        bank, "tauscope.hdl.core.banks", "FirBank", "ResetInserter(self.restart)(flow)", "flow"
     ),
 }  # fmt: skip
 

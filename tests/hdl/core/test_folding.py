@@ -57,7 +57,7 @@ def test_a_chosen_folding_fits_and_keeps_up(channels, taps, is_complex, diagonal
 
 def test_words_as_wide_as_the_multiplier_take_the_long_complex_product():
     folding = fastest_folding(BankShape(4, 4, 11, True, True, True, sample_bits=16), UP5K)
-    assert (folding.planes, folding.lane_multipliers, folding.multiplier_bits) == (4, 2, 16)
+    assert (folding.grid.planes, folding.lane_multipliers, folding.multiplier_bits) == (4, 2, 16)
 
 
 @pytest.mark.parametrize(
