@@ -6,7 +6,8 @@ from math import ceil
 
 from tauscope.boards.board import Board
 from tauscope.boards.catalog import BOARDS
-from tauscope.boards.pll import Pll, plls
+from tauscope.boards.pll import SAME_CLOCK, Pll
+from tauscope.boards.timings import acquisition_rams, board_timings, timing_warnings
 from tauscope.hdl.core.folding import Budget, Folding, choose_folding, fastest_folding
 from tauscope.model.bank import BankShape
 from tauscope.model.design import Design
@@ -17,8 +18,6 @@ from tauscope.model.instrument.sampling import (
     MAX_PERIOD_TICKS,
     SAME_PERIOD,
     Sampling,
-    nearest_sampling,
-    timing_words,
     why_exact,
 )
 from tauscope.model.setup import Setup
@@ -54,7 +53,7 @@ class BuildPlan:
 
 
 def fitting_boards(design: Design) -> list[str]:
-    """The names of the boards on which the design is worth building, smallest first."""
+    """The names of the boards whose clock for the design is known to close, smallest first."""
     return [name for name, board in BOARDS.items() if _fits(design, board)]
 
 
@@ -84,18 +83,17 @@ def each_plan(design: Design, board: Board) -> Iterator[BuildPlan]:
 
 def _fits(design: Design, board: Board) -> bool:
     try:
-        _candidates(design.setup, design.bank.shape, board)
+        candidates = _candidates(design.setup, design.bank.shape, board)
     except InputError:
         return False
-    return True
+    return any(pll.clock <= board.chip.sure_clock for pll, _ in candidates)
 
 
 def _candidates(setup: Setup, shape: BankShape, board: Board) -> list[tuple[Pll, Sampling]]:
     """The clocks that suit the ADC, the core and the period, in order of preference."""
     adc = plan_adc(setup)
     least_cycles = fastest_folding(shape, _core_budget(shape, adc, board)).cycles
-    timings = [(pll, _sampling(adc, setup.period, pll, board)) for pll in plls(board)]
-    board.wiring(timings[0][1])
+    timings = board_timings(setup, board)
 
     def error(sampling: Sampling) -> float:
         return 0.0 if adc.module == "replay" else abs(sampling.period / setup.period - 1)
@@ -110,19 +108,11 @@ def _candidates(setup: Setup, shape: BankShape, board: Board) -> list[tuple[Pll,
         clock, off = candidate[0].clock, error(candidate[1])
         is_hard = clock > board.chip.easy_clock
         if off <= SAME_PERIOD:
-            return False, is_hard, 0, abs(clock - board.chip.easy_clock)
+            return False, is_hard, off > SAME_CLOCK, abs(clock - board.chip.easy_clock)
         # Timing that closes matters more than a small error, which the host makes good.
         return True, is_hard, max(off, 1e-3) if is_hard else off, abs(clock - board.chip.easy_clock)
 
     return sorted(close, key=preference)
-
-
-def _sampling(adc: Adc, period: float, pll: Pll, board: Board) -> Sampling:
-    sampling = nearest_sampling(adc, period, pll.clock)
-    if adc.external_clock:
-        return sampling
-    multiplexed = adc.module == "ad9238" and adc.inputs * adc.wire_bits > len(board.bus)
-    return replace(sampling, multiplexed=multiplexed, io_cells=True)
 
 
 def _is_usable(sampling: Sampling, least_cycles: int) -> bool:
@@ -161,9 +151,8 @@ def _periods_near(sampling: Sampling, least_cycles: int) -> list[float]:
 
 
 def _free_rams(adc: Adc, board: Board) -> int:
-    """Those left by the link's queue and, where LUTs cannot hold it, an external clock's FIFO."""
-    needs_fifo = adc.external_clock and board.family == "ice40"
-    return board.rams - 1 - needs_fifo * ceil((1 + adc.inputs * adc.bits) / 16)
+    """Those left by the link's queue and the acquisition."""
+    return board.rams - 1 - acquisition_rams(adc, board)
 
 
 def _core_budget(shape: BankShape, adc: Adc, board: Board) -> Budget:
@@ -190,8 +179,7 @@ def _plan(design: Design, board: Board, pll: Pll, sampling: Sampling) -> BuildPl
     ):
         samples *= 2
 
-    warnings = [*sampling.adc.warnings]
-    warnings += timing_words(setup, sampling.timer_rate, sampling.period_ticks).warnings
+    warnings = timing_warnings(setup, sampling)
     off = sampling.period / setup.period - 1
     if sampling.port != "replay" and abs(off) > SAME_PERIOD:
         warnings.append(

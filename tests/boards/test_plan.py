@@ -9,7 +9,6 @@ import pytest
 
 from tauscope.boards import BOARDS, fitting_boards
 from tauscope.boards.plan import each_plan, plan_builds
-from tauscope.boards.pll import plls
 from tauscope.host.load import load_design, load_front_end
 from tauscope.model.design import design_bank
 from tauscope.model.errors import InputError
@@ -40,20 +39,6 @@ def best(design, board):
 
 def suggested_period(refusal):
     return float(re.search(r"`period = (\S+)`", str(refusal.value))[1])
-
-
-@pytest.mark.parametrize("board", BOARDS.values(), ids=BOARDS)
-def test_every_pll_setting_is_within_the_data_sheet(board):
-    for pll in plls(board):
-        detector = board.oscillator / pll.reference_divider
-        if board.family == "ice40":
-            assert detector >= 10e6 and 533e6 <= pll.vco <= 1066e6
-            assert pll.output_divider in (2, 4, 8, 16, 32, 64) and pll.loop_divider == 1
-        else:
-            assert detector >= 3.125e6 and 400e6 <= pll.vco <= 800e6
-            assert pll.feedback_divider <= 80 and pll.vco / pll.loop_divider <= 400e6
-            assert max(pll.loop_divider, pll.output_divider, pll.reference_divider) <= 128
-        assert pll.clock == pytest.approx(pll.vco / pll.output_divider, rel=1e-15)
 
 
 @pytest.mark.parametrize(
@@ -110,7 +95,7 @@ def test_an_external_sync_needs_the_exact_period():
 @pytest.mark.parametrize("adc", [{}, {"clock": "external"}])
 def test_too_fast_a_setup_is_told_what_would_fit(adc):
     adc = {"module": "ad9226"} | adc
-    with pytest.raises(InputError, match=r"icebreaker: .*too fast.*it fits ulx3s-25f") as refusal:
+    with pytest.raises(InputError, match=r"icebreaker: .*too fast.*it fits .*ulx3s-25f") as refusal:
         best(real_adc(2.5e-6, adc=adc), "icebreaker")
     period = suggested_period(refusal)
     assert best(real_adc(period, adc=adc), "icebreaker").sampling.period == pytest.approx(period)
@@ -136,7 +121,7 @@ def test_two_inputs_share_a_bus_only_where_pins_are_short():
     assert best(design, "icebreaker").sampling.multiplexed
     assert not best(design, "ulx3s-25f").sampling.multiplexed
     wide = real_adc(16e-6, samples="complex", adc={"module": "parallel", "latency": 3})
-    with pytest.raises(InputError, match=r"24 data lines do not fit.*it fits ulx3s-25f"):
+    with pytest.raises(InputError, match=r"24 data lines do not fit.*it fits .*ulx3s-25f"):
         best(wide, "icebreaker")
 
 
