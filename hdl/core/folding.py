@@ -39,6 +39,9 @@ class Budget:
     ways: int = 1
 
 
+Chip = Budget
+
+
 @dataclass(frozen=True)
 class Folding:
     """The bank works on `rows` outputs at once and on `columns` terms of each; the accumulator
