@@ -8,9 +8,16 @@ from tauscope.boards.board import Board
 from tauscope.boards.catalog import BOARDS
 from tauscope.boards.pll import SAME_CLOCK, Pll
 from tauscope.boards.timings import acquisition_rams, board_timings, timing_warnings
-from tauscope.hdl.core.folding import Budget, Folding, choose_folding, fastest_folding
+from tauscope.hdl.core.folding import (
+    MOST_WAYS,
+    WIDEST_BEAT,
+    Budget,
+    Folding,
+    choose_folding,
+    fastest_folding,
+)
 from tauscope.model.bank import BankShape
-from tauscope.model.design import Design
+from tauscope.model.design import Design, restructured
 from tauscope.model.errors import InputError
 from tauscope.model.instrument.converters import CONVERTERS, Adc, plan_adc
 from tauscope.model.instrument.protocol import least_memory_samples
@@ -57,6 +64,15 @@ def fitting_boards(design: Design) -> list[str]:
     return [name for name, board in BOARDS.items() if _fits(design, board)]
 
 
+def polyphase_boards(design: Design) -> list[str]:
+    """The boards that a full bank does not fit, and a polyphase bank for the same setup does."""
+    fitting = fitting_boards(design)
+    if design.bank.shape.structure != "full" or len(fitting) == len(BOARDS):
+        return []
+    other = restructured(design, "polyphase")
+    return [name for name in fitting_boards(other) if name not in fitting] if other else []
+
+
 def plan_builds(design: Design, board: Board) -> list[BuildPlan]:
     """Ways to build the design, best first; each is on a slower clock than those before it.
 
@@ -73,6 +89,8 @@ def each_plan(design: Design, board: Board) -> Iterator[BuildPlan]:
     except InputError as error:
         others = fitting_boards(design)
         advice = f"it fits {', '.join(others)}" if others else "it fits no supported board"
+        if board.name in polyphase_boards(design):
+            advice += '; with `structure = "polyphase"` in [bank] it fits this one'
         raise InputError(f"{board.name}: {error}. As it is, {advice}") from None
     ceiling = float("inf")
     for pll, sampling in candidates:
@@ -92,7 +110,7 @@ def _fits(design: Design, board: Board) -> bool:
 def _candidates(setup: Setup, shape: BankShape, board: Board) -> list[tuple[Pll, Sampling]]:
     """The clocks that suit the ADC, the core and the period, in order of preference."""
     adc = plan_adc(setup)
-    least_cycles = fastest_folding(shape, _core_budget(shape, adc, board)).cycles
+    least_cycles = fastest_folding(shape, _core_budget(setup, shape, board)).cycles
     timings = board_timings(setup, board)
 
     def error(sampling: Sampling) -> float:
@@ -155,9 +173,15 @@ def _free_rams(adc: Adc, board: Board) -> int:
     return board.rams - 1 - acquisition_rams(adc, board)
 
 
-def _core_budget(shape: BankShape, adc: Adc, board: Board) -> Budget:
+def _core_budget(setup: Setup, shape: BankShape, board: Board) -> Budget:
+    """Several ways cost much logic, so they are only for a period that one cannot keep."""
+    adc = plan_adc(setup)
     spare = _free_rams(adc, board) - _memory_rams(shape, board, least_memory_samples(shape))
-    return Budget(board.multipliers, board.multiplier_bits, spare, board.ram_bits)
+    budget = Budget(board.multipliers, board.multiplier_bits, spare, board.ram_bits)
+    most_cycles = board.chip.max_clock * setup.period * (1 + SAME_PERIOD)
+    if board.family == "ice40" or fastest_folding(shape, budget).cycles <= most_cycles:
+        return budget
+    return replace(budget, ways=MOST_WAYS, beat=WIDEST_BEAT if adc.module == "replay" else 1)
 
 
 def _memory_rams(shape: BankShape, board: Board, samples: int) -> int:
@@ -169,7 +193,7 @@ def _memory_rams(shape: BankShape, board: Board, samples: int) -> int:
 
 def _plan(design: Design, board: Board, pll: Pll, sampling: Sampling) -> BuildPlan:
     setup, shape = design.setup, design.bank.shape
-    budget = _core_budget(shape, sampling.adc, board)
+    budget = _core_budget(setup, shape, board)
     folding = choose_folding(shape, sampling.period_cycles, budget)
     spare = _free_rams(sampling.adc, board) - folding.rams(board.ram_bits)
     samples = least_memory_samples(shape)

@@ -96,9 +96,7 @@ class Bank:
         if taps.shape != self.shape.tap_shape:
             raise ValueError(f"the taps are {taps.shape}; the bank needs {self.shape.tap_shape}")
         if np.iscomplexobj(taps) != self.shape.complex_taps:
-            raise ValueError(
-                "the taps must be complex exactly when the output is, but in a window"
-            )
+            raise ValueError("the taps must be complex exactly when the output is, but in a window")
         if np.any(taps != np.rint(taps)):
             raise ValueError("the taps must be whole numbers")
         if np.max(self.shape.tap_sizes(taps)) > self.shape.tap_limit:

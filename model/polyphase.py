@@ -24,9 +24,7 @@ class PolyphaseShape(BankShape):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.diagonal or self.outputs > self.channels:
-            raise ValueError(
-                "a polyphase bank is not diagonal, and has a band a channel at most"
-            )
+            raise ValueError("a polyphase bank is not diagonal, and has a band a channel at most")
         if not self.complex_output and self.outputs != 1 - 2 * self.first_band:
             raise ValueError("real outputs need bands that lie symmetrically about 0")
         if min(self.tap_bits, self.output_bits) < 4:
