@@ -6,6 +6,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tauscope.hdl.cores import AnyCore, make_core
+from tauscope.hdl.ports import parts_of, samples_of
 from tauscope.hdl.window.folding import WindowFolding
 from tauscope.hdl.workload import AnyFolding
 from tauscope.model.instrument import axi_map
@@ -19,9 +20,10 @@ _OKAY, _SLVERR = 0, 2
 class AxiCore(wiring.Component):
     """`model.axi_map` has the registers, and docs/export.md the whole contract.
 
-    Samples come one channel a beat. Channels are counted from reset, and `s_axis_tuser` makes a
-    beat channel 0. Each block leaves as one packet. Stopping the core in mid-packet ends that
-    packet short. An access that the map does not allow changes nothing and answers SLVERR.
+    Samples come `folding.beat` channels a beat. They are counted from reset, and `s_axis_tuser`
+    marks the beat of channel 0. Each block leaves as one packet. Stopping the core in mid-packet
+    ends that packet short. An access that the map does not allow changes nothing and answers
+    SLVERR.
 
     A window's core takes whole periods too, and needs a `gate` to know their length.
     """
@@ -30,9 +32,9 @@ class AxiCore(wiring.Component):
         if (gate is not None) != isinstance(folding, WindowFolding):
             raise ValueError("a window's core needs a gate, and a bank takes none")
         self._folding, self._gate, shape = folding, gate, folding.shape
-        self._period = gate.period_samples if gate else port_shape(shape).channels
+        self._beats = gate.period_samples if gate else port_shape(shape).channels // folding.beat
         address = axi_map.address_bits(shape)
-        sample = axi_map.part_bits(shape) * (1 + shape.complex_input)
+        sample = axi_map.part_bits(shape) * (1 + shape.complex_input) * folding.beat
         channels = {
             # prefix: (whether it comes in, its payload)
             "s_axis_t": (True, {"data": sample, "user": 1}),
@@ -60,7 +62,7 @@ class AxiCore(wiring.Component):
         run, started = Signal(), Signal(3)
         m.d.sync += started.eq(Mux(run, Cat(1, started), 0))
         m.d.comb += core.restart.eq(~run)
-        opening = Signal(range(self._period), init=self._gate.first_sample if self._gate else 0)
+        opening = Signal(range(self._beats), init=self._gate.first_sample if self._gate else 0)
         self._registers(m, core, run, opening)
         self._samples(m, core, run & started[-1], opening)
         self._results(m, core, run)
@@ -68,17 +70,18 @@ class AxiCore(wiring.Component):
 
     def _samples(self, m: Module, core: AnyCore, running: Signal, opening: Signal) -> None:
         shape, sample = self._folding.shape, core.samples.payload
-        channel = Signal(range(self._period))
+        channel = Signal(range(self._beats))
         now = Mux(self.s_axis_tuser, 0, channel)
         m.d.comb += [
             core.samples.valid.eq(self.s_axis_tvalid & running),
             self.s_axis_tready.eq(core.live | running & core.samples.ready),
             sample.first.eq(now == opening),
-            sample.real.eq(self.s_axis_tdata),
-            sample.imag.eq(self.s_axis_tdata[axi_map.part_bits(shape) :]),
         ]
+        parts = (part for each in samples_of(sample) for part in parts_of(each))
+        for index, part in enumerate(parts):
+            m.d.comb += part.eq(self.s_axis_tdata.word_select(index, axi_map.part_bits(shape)))
         with m.If(self.s_axis_tvalid & self.s_axis_tready):
-            m.d.sync += channel.eq(Mux(now == self._period - 1, 0, now + 1))
+            m.d.sync += channel.eq(Mux(now == self._beats - 1, 0, now + 1))
 
     def _results(self, m: Module, core: AnyCore, run: Signal) -> None:
         """AXI never withdraws a beat, so one waits here, out of a restart's reach."""
@@ -160,7 +163,7 @@ class AxiCore(wiring.Component):
                 with m.Elif(whole & selects("block") & ~run & (value != 0) & (value <= MAX_BLOCK)):
                     m.d.sync += [block.eq(value), response.eq(_OKAY)]
                 if self._gate:
-                    with m.Elif(whole & selects("window") & ~run & (value < self._period)):
+                    with m.Elif(whole & selects("window") & ~run & (value < self._beats)):
                         m.d.sync += [opening.eq(value), response.eq(_OKAY)]
             with m.State("tap"):
                 m.d.comb += core.taps.valid.eq(1)

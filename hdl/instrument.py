@@ -64,6 +64,8 @@ class Instrument(wiring.Component):
     ) -> None:
         if folding.shape != shape:
             raise ValueError("the folding was made for a core of another shape")
+        if folding.beat > 1 and sampling.port != "replay":
+            raise ValueError("an ADC gives one sample a beat")
         self.shape, self.folding, self.sampling, self.baud = shape, folding, sampling, baud
         self.ports = port_shape(shape)
         self.memory_samples = memory_samples or least_memory_samples(shape)
@@ -80,9 +82,11 @@ class Instrument(wiring.Component):
         m = Module()
         m.submodules.acquisition = acquisition = Acquisition(self.sampling, self.ports.channels)
         m.submodules.core = core = make_core(self.folding)
-        m.submodules.memory = memory = SampleMemory(self.ports, self.memory_samples)
+        m.submodules.memory = memory = SampleMemory(
+            self.ports, self.memory_samples, self.folding.beat
+        )
         m.submodules.registers = registers = self._registers()
-        ports = {Space.REGISTERS: registers, Space.SAMPLES: memory}
+        ports: dict[Space, Any] = {Space.REGISTERS: registers, Space.SAMPLES: memory}
         if self.sampling.adc.transmit:
             ports[Space.TRANSMIT] = acquisition.transmit
         addresses = [core.taps.payload.address, *(port.address for port in ports.values())]

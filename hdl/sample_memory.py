@@ -1,11 +1,11 @@
 """One memory of samples, which replay plays in a loop and a snapshot fills."""
 
-from amaranth import Cat, ClockSignal, Const, Instance, Module, Mux, Signal, Value, signed
+from amaranth import Array, Cat, ClockSignal, Const, Instance, Module, Mux, Signal, Value, signed
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from tauscope.hdl.pipeline import Delayed, register
-from tauscope.hdl.ports import sample_layout
+from tauscope.hdl.ports import parts_of, sample_layout, samples_of
 from tauscope.hdl.primitives import RAM_LATENCY, ram
 from tauscope.model.bank import BankShape
 
@@ -18,16 +18,16 @@ _READ_LATENCY = 1 + RAM_LATENCY
 class SampleMemory(wiring.Component):
     """Holds `depth` samples. Replay and snapshot use those from 0 to `last`, at least two.
 
-    With `play`, each pulse of `period` sends the next period to `played`, a sample a clock. With
-    `record`, samples from `recorded` are stored until `full` pulses. With neither, the host has
+    With `play`, each pulse of `period` sends the next period to `played`, `beat` samples a clock.
+    With `record`, beats from `recorded` are stored until `full` pulses. With neither, the host has
     the memory, one part (I or Q) an address; a read takes four clocks.
     """
 
-    def __init__(self, shape: BankShape, depth: int) -> None:
-        if depth < max(2, shape.channels):
+    def __init__(self, shape: BankShape, depth: int, beat: int = 1) -> None:
+        if depth < max(2 * beat, shape.channels):
             raise ValueError("the memory must hold a period, and at least two samples")
-        self._shape, self._depth, self._parts = shape, depth, 1 + shape.complex_input
-        samples = stream.Signature(sample_layout(shape), always_ready=True)
+        self._beat, self._beats, self._depth = beat, shape.channels // beat, -(-depth // beat)
+        samples = stream.Signature(sample_layout(shape, beat), always_ready=True)
         super().__init__(
             {
                 "last": In(range(depth)),
@@ -37,7 +37,7 @@ class SampleMemory(wiring.Component):
                 "record": In(1),
                 "recorded": In(samples),
                 "full": Out(1),
-                "address": In(range(depth * self._parts)),
+                "address": In(range(depth * (1 + shape.complex_input))),
                 "write": In(1),
                 "write_data": In(shape.sample_bits),
                 "read_data": Out(signed(shape.sample_bits)),
@@ -50,8 +50,9 @@ class SampleMemory(wiring.Component):
         running, storing = Signal(), Signal()
         m.d.sync += running.eq(self.play | self.record)
 
-        place, before_last, at_last = Signal.like(self.last), Signal.like(self.last), Signal()
-        m.d.sync += before_last.eq(self.last - 1)
+        last = self.last[(self._beat - 1).bit_length() :]
+        place, before_last, at_last = Signal(len(last)), Signal(len(last)), Signal()
+        m.d.sync += before_last.eq(last - 1)
         with m.If(playing | storing):
             m.d.sync += [place.eq(Mux(at_last, 0, place + 1)), at_last.eq(place == before_last)]
         with m.If(~running):
@@ -62,24 +63,30 @@ class SampleMemory(wiring.Component):
         m.d.comb += storing.eq(self.record & self.recorded.valid & ~finished)
         m.d.sync += [finished.eq(self.record & (finished | ends)), self.full.eq(ends)]
 
-        part, host_place = self.address[: self._parts - 1], self.address[self._parts - 1 :]
+        # Each part of each sample of a beat has its own RAM.
+        recorded, played = (
+            [part for sample in samples_of(beats.payload) for part in parts_of(sample)]
+            for beats in (self.recorded, self.played)
+        )
+        bits = (len(played) - 1).bit_length()
+        part, host_place = self.address[:bits], self.address[bits:]
         address = Signal.like(place, name="address", reset_less=True)
         m.d.sync += address.eq(Mux(running, place, host_place))
         words = []
-        for index, name in enumerate(("real", "imag")[: self._parts]):
+        for index, stored in enumerate(recorded):
             write, word = Signal(), Signal.like(self.write_data, name="word", reset_less=True)
             m.d.sync += [
                 write.eq(storing | (self.write & (part == index))),
-                word.eq(Mux(running, self.recorded.payload[name], self.write_data)),
+                word.eq(Mux(running, stored, self.write_data)),
             ]
             words.append(self._ram(m, platform, address, write, word))
-            m.d.comb += self.played.payload[name].eq(words[-1])
-        m.d.sync += self.read_data.eq(Mux(part, words[-1], words[0]))
+            m.d.comb += played[index].eq(words[-1])
+        m.d.sync += self.read_data.eq(Array(words)[part])
         return m
 
     def _pace(self, m: Module) -> Value:
-        """High for each sample that replay reads."""
-        channels = self._shape.channels
+        """High for each beat that replay reads."""
+        channels = self._beats
         playing, opens, closes = Signal(), Signal(), Signal()
         channel = Signal(range(channels))
         m.d.sync += [

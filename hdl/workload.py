@@ -1,6 +1,7 @@
 """A core's work in one period, and the folding that does it. Needs no Amaranth."""
 
 from dataclasses import dataclass
+from typing import Self
 
 from tauscope.hdl.core.folding import Budget, Folding, choose_folding, fastest_folding
 from tauscope.hdl.window.folding import (
@@ -8,7 +9,7 @@ from tauscope.hdl.window.folding import (
     choose_window_folding,
     fastest_window_folding,
 )
-from tauscope.model.instrument.cores import CoreShape
+from tauscope.model.instrument.cores import AnyDesign, CoreShape, core_shape
 from tauscope.model.window.shape import WindowShape
 
 AnyFolding = Folding | WindowFolding
@@ -20,6 +21,10 @@ class Workload:
 
     shape: CoreShape
     period_samples: int
+
+    @classmethod
+    def of(cls, design: AnyDesign) -> Self:
+        return cls(core_shape(design), design.setup.sampler.channels)
 
     def cycles(self, folding: AnyFolding) -> int:
         """Clock cycles a period that this folding sustains."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import ceil
 from typing import ClassVar
 
-from tauscope.hdl.core.folding import Chip, ram_blocks
+from tauscope.hdl.core.folding import Budget, ram_blocks
 from tauscope.model.errors import InputError
 from tauscope.model.window.fixed_point import (
     BAND_WORDS,
@@ -101,7 +101,7 @@ class WindowFolding:
         )
         return sum(copies * ram_blocks(width, depth, ram_bits) for copies, width, depth in memories)
 
-    def fits(self, chip: Chip) -> bool:
+    def fits(self, chip: Budget) -> bool:
         return (
             self.multipliers <= chip.multipliers
             and self.multiplier_bits <= chip.multiplier_bits
@@ -110,7 +110,7 @@ class WindowFolding:
 
 
 def choose_window_folding(
-    shape: WindowShape, share: float, cycles_per_period: float, chip: Chip
+    shape: WindowShape, share: float, cycles_per_period: float, chip: Budget
 ) -> WindowFolding:
     """The smallest folding that keeps up with a gate that lasts this share of a period."""
     least = fastest_window_folding(shape, share, chip).period_cycles(share)
@@ -125,7 +125,7 @@ def choose_window_folding(
     return min(fast, key=lambda each: each.multipliers + each.rams(chip.ram_bits) / 4)
 
 
-def fastest_window_folding(shape: WindowShape, share: float, chip: Chip) -> WindowFolding:
+def fastest_window_folding(shape: WindowShape, share: float, chip: Budget) -> WindowFolding:
     if shape.samples % 4:
         raise InputError(
             f"the gate is the whole period of {shape.samples} samples, and the gateware needs a "
@@ -150,7 +150,7 @@ def fastest_window_folding(shape: WindowShape, share: float, chip: Chip) -> Wind
     )
 
 
-def _foldings(shape: WindowShape, chip: Chip) -> Iterator[WindowFolding]:
+def _foldings(shape: WindowShape, chip: Budget) -> Iterator[WindowFolding]:
     """Those that fit, with the fewest lanes for each number of groups."""
     for lanes in sorted({ceil(shape.bands / groups) for groups in range(1, shape.bands + 1)}):
         for buffers in (1, 2):

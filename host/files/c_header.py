@@ -121,6 +121,7 @@ def _core_header(
         "COMPLEX_INPUT": int(shape.complex_input),
         "SAMPLE_BITS": shape.sample_bits,
         "PART_BITS": axi_map.part_bits(shape),
+        "SAMPLES_PER_BEAT": folding.beat,
         "MAX_BLOCK": words.MAX_BLOCK,
         "TAP_WORDS": tap_count(shape),
         **own,

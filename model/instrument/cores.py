@@ -14,7 +14,12 @@ from tauscope.model.window import fixed_point
 from tauscope.model.window.shape import WindowShape
 from tauscope.model.words import Result
 
+AnyDesign = Design
 CoreShape = BankShape | WindowShape
+
+
+def core_shape(design: AnyDesign) -> CoreShape:
+    return design.bank.shape
 
 
 def port_shape(shape: CoreShape) -> BankShape:
