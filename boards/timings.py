@@ -7,7 +7,7 @@ from tauscope.boards.pll import Pll, plls
 from tauscope.model.errors import InputError
 from tauscope.model.instrument import transmit
 from tauscope.model.instrument.converters import Adc, plan_adc
-from tauscope.model.instrument.sampling import Sampling, nearest_sampling, timing_words
+from tauscope.model.instrument.sampling import SAME_PERIOD, Sampling, nearest_sampling, timing_words
 from tauscope.model.setup import Setup
 
 # With less, a wire of some centimetres more or a warm chip spoils samples.
@@ -38,6 +38,13 @@ def acquisition_rams(adc: Adc, board: Board) -> int:
 def timing_warnings(setup: Setup, sampling: Sampling) -> list[str]:
     rate = sampling.timer_rate
     warnings = [*sampling.adc.warnings, *timing_words(setup, rate, sampling.period_ticks).warnings]
+    whole = sampling.adc.channels
+    if sampling.port != "replay" and abs(whole / setup.period_samples - 1) > SAME_PERIOD:
+        warnings.append(
+            f"a board's period holds whole samples, {whole} and not {setup.period_samples:.9g}, so "
+            f"it samples at {whole / sampling.period:.9g} a second, which `tauscope run` allows "
+            f"for; `period = {whole / setup.sample_rate:.9g}` keeps the setup's rate"
+        )
     if setup.transmit:
         wiring = transmit.wiring_word(setup.transmit)
         warnings += transmit.transmit_words(setup, rate, wiring).warnings

@@ -246,13 +246,9 @@ def retimed(setup: Setup, shape: BankShape, first_band: int, period: float) -> S
 
     It is `setup` itself when the periods agree, or when the samples come from memory.
     """
-    if abs(period / setup.period - 1) <= SAME_PERIOD or plan_adc(setup).module == "replay":
+    kept = kept_by_board(setup, period)
+    if kept is setup:
         return setup
-    if reason := why_exact(setup):
-        raise InputError(
-            f"period: the board keeps {period:.10g} s, not {setup.period:.10g} s, and {reason}; "
-            "build it again from this setup"
-        )
     bank = setup.bank.model_copy(
         update={
             "structure": "diagonal" if shape.diagonal else "full",
@@ -261,12 +257,33 @@ def retimed(setup: Setup, shape: BankShape, first_band: int, period: float) -> S
             "taps": shape.taps,
         }
     )
+    return kept.model_copy(update={"bank": bank})
+
+
+def kept_by_board(setup: Setup, period: float) -> Setup:
+    """The setup with this period, and with the whole number of samples that a board takes in it.
+
+    It is `setup` itself when its period and rate are those, or when the samples come from memory.
+    """
     sampler = setup.sampler
+    errors = (period / setup.period - 1, sampler.channels / period / setup.sample_rate - 1)
+    if max(map(abs, errors)) <= SAME_PERIOD or plan_adc(setup).module == "replay":
+        return setup
+    if (reason := why_exact(setup)) and abs(errors[0]) > SAME_PERIOD:
+        raise InputError(
+            f"period: the board keeps {period:.10g} s, not {setup.period:.10g} s, and {reason}; "
+            "build it again from this setup"
+        )
+    changes: dict[str, object] = {"channels": sampler.channels, "rate": None}
     if sampler.kind == "delayed" and sampler.offsets is None:
         # Delay lines keep their length.
-        offsets = [line * setup.period / sampler.channels for line in range(sampler.channels)]
-        sampler = sampler.model_copy(update={"offsets": offsets})
-    return setup.model_copy(update={"period": period, "bank": bank, "sampler": sampler})
+        lines = range(sampler.channels)
+        changes["offsets"] = [line * setup.period / sampler.channels for line in lines]
+    kept = setup.model_copy(
+        update={"period": period, "sampler": sampler.model_copy(update=changes)}
+    )
+    kept._extra_samples = 0.0
+    return kept
 
 
 def why_exact(setup: Setup) -> str | None:

@@ -1,6 +1,7 @@
 """`tauscope build`: its choices with made-up layouts, and one real run of the tools."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,8 @@ import pytest
 from tauscope.boards import BOARDS, flow
 from tauscope.boards.loader import program
 from tauscope.boards.plan import each_plan
+from tauscope.boards.pll import nearest_pll
+from tauscope.boards.sdf import longest_path
 from tauscope.boards.top import BoardTop, make_platform
 from tauscope.host.load import load_design
 from tauscope.model.errors import ToolError
@@ -21,13 +24,21 @@ SMALL = """
     filter = {kind = "butterworth", order = 4, cutoff = 30e3}
     bank = {bands = 2, taps = 1}
 """
+SDF = """
+    (CELLTYPE "top") (INSTANCE ) (INTERCONNECT product/O_0 sum/I0 (0:0:{wire}) (0:0:{wire}))
+    (CELLTYPE "ICESTORM_DSP") (INSTANCE product) (IOPATH CLK O_0 (100:100:100) (100:100:100))
+    (CELLTYPE "ICESTORM_LC") (INSTANCE sum) (SETUPHOLD (posedge I0) (posedge CLK) (0:0:1000))
+"""
 
 
 class Tools:
-    """Stands in for the FPGA tools. Each run of nextpnr reaches the next of `fmax`, in MHz."""
+    """Stands in for the FPGA tools. Each run of nextpnr reaches the next of `fmax`, in MHz.
+
+    None is a design that is too large. `product_path` is in picoseconds.
+    """
 
     def __init__(self):
-        self.fmax, self.runs, self.multipliers = [], [], 8
+        self.fmax, self.runs, self.multipliers, self.product_path = [], [], 8, 5000
 
     def synthesise(self, top, board, folder):
         top._MustUse__used = True
@@ -37,8 +48,13 @@ class Tools:
         if tool == "icepack":
             (log.parent / arguments[-1]).write_text("bits")
             return
-        clock = float(log.parent.name.removesuffix("MHz"))
+        clock = float(log.parent.name.partition("MHz")[0])
         self.runs.append((clock, int(arguments[arguments.index("--seed") + 1])))
+        if self.fmax[0] is None:
+            log.write_text("Info: \t ICESTORM_LC:  5400/ 5280   102%\n")
+            raise ToolError(f"no place for a cell, {self.fmax.pop(0)}")
+        delays = SDF.format(wire=self.product_path - 1100)
+        (log.parent / arguments[arguments.index("--sdf") + 1]).write_text(delays)
         cells = {"used": self.multipliers, "available": 8}
         report = {
             "fmax": {"clk": {"constraint": clock, "achieved": self.fmax.pop(0)}},
@@ -85,12 +101,57 @@ def test_a_near_miss_gets_another_seed_and_a_far_one_a_slower_clock(tauscope, to
 
 def test_missed_timing_fails_and_programs_nothing(tauscope, tools, loader, tmp_path):
     loader(f"echo > {tmp_path}/programmed")
-    tools.fmax = [20]
+    tools.fmax = [20, 21]
     outcome = tauscope("build", GAUGE, "--board", "icebreaker", "--json", "--program")
     report = json.loads(outcome.out)
     assert outcome.status == 1 and "timing was missed" in outcome.err
     assert report["timing_met"] is False and report["bitstream"] is None
     assert not list(tmp_path.rglob("*.bin")) and not (tmp_path / "programmed").exists()
+
+
+def test_a_path_from_a_multiplier_gets_its_real_delay(tauscope, tools):
+    """nextpnr passes it at 30 MHz, with 1.3 ns to spare."""
+    tools.fmax, tools.product_path = [31.25] * 4, 32_000
+    (report,) = tauscope("build", GAUGE, "--board", "icebreaker", "--json").objects
+    assert report["fmax"] == pytest.approx(1 / 33.9e-9) and report["clock"] < 30e6
+
+
+@pytest.mark.parametrize("first", [None, 20])
+def test_the_sums_are_left_out_where_they_do_not_fit(first, tauscope, tools):
+    tools.fmax = [first, 40]
+    (report,) = tauscope("build", GAUGE, "--board", "icebreaker", "--json").objects
+    assert report["timing_met"] and "sums of d[n] did not fit" in report["warnings"][0]
+
+
+def test_a_design_that_is_too_large_is_told_so(tauscope, tools):
+    tools.fmax = [None, None]
+    outcome = tauscope("build", GAUGE, "--board", "icebreaker")
+    assert outcome.status == 1 and "needs 5400 of ICESTORM_LC" in outcome.err
+
+
+def test_the_clock_for_which_a_board_is_listed_is_always_tried(tools, tmp_path):
+    plan = next(each_plan(load_design(GAUGE), BOARDS["icebreaker"]))
+    clocks = [nearest_pll(plan.board, clock) for clock in (48e6, 45e6, 42e6, 30e6)]
+    tools.fmax = [47, 47, 47, 44, 44, 44, 37]
+    report = flow._best_of((replace(plan, pll=pll) for pll in clocks), tmp_path, "", print)
+    assert report.timing_met and tools.runs[-2:] == [(45, 3), (30, 1)]
+
+
+def test_the_report_has_the_read_margin_and_the_idle_levels(tauscope, tools, tmp_path):
+    transmit = '[transmit]\nfrequency = 1e6\ndead_time = 0\nnegative_idle = "high"'
+    (tmp_path / "setup.toml").write_text(f"{GAUGE.read_text()}\n{transmit}")
+    tools.fmax = [40]
+    printed = tauscope("build", "setup.toml", "--board", "icebreaker").out
+    # The bus changes from 8.25 to 11.75 ns after each microsecond, and is read at 0.5.
+    assert "read margin    488.2 ns: a rising edge" in printed and "508.2 before" in printed
+    assert "negative pin   PMOD2.2, idle high" in printed
+
+
+def test_a_board_cannot_follow_the_signal(tauscope, tools, tmp_path):
+    (tmp_path / "setup.toml").write_text(f'{GAUGE.read_text()}\n[timing]\nsync = "signal"')
+    for command in (("build", "--board", "icebreaker"), ("run", "--virtual")):
+        outcome = tauscope(command[0], "setup.toml", *command[1:])
+        assert outcome.status == 2 and '"signal" is for streams and files' in outcome.err
 
 
 def test_a_lost_multiplier_is_warned_of(tauscope, tools):
@@ -170,6 +231,8 @@ def test_each_signal_is_constrained_to_its_pin(board, adc, tmp_path):
         for bit, pin in enumerate(pins):
             port = f"adc_{name}_0__io" + (f"[{bit}]" if len(pins) > 1 else "")
             assert balls[port] == platform.connectors[pin.connector].mapping[pin.number]
+    held = {ball for port, ball in balls.items() if port.startswith("held_high")}
+    assert held == ({"L2", "F1"} if board.startswith("ulx3s") else set())
 
 
 @pytest.mark.slow
@@ -180,6 +243,12 @@ def test_the_gauge_builds_for_the_icebreaker(tauscope, tmp_path):
     assert bytes.fromhex("7eaa997e") in Path(report["bitstream"]).read_bytes()[:64]
     plan = next(each_plan(load_design(GAUGE), BOARDS["icebreaker"]))
     assert report["resources"]["rams"]["used"] <= plan.folding.rams(4096) + 1
+    # Our reading of the delays agrees with nextpnr's, for the paths that it times rightly.
+    (delays,) = tmp_path.glob("*/seed*.sdf")
+    (theirs,) = json.loads(delays.with_suffix(".json").read_text())["fmax"].values()
+    slowest = 1e-6 / theirs["achieved"]
+    assert 0.8 * slowest < longest_path(delays.read_text(), "ICESTORM_LC") < 1.001 * slowest
+    assert 1e-9 < longest_path(delays.read_text(), "ICESTORM_DSP") < 1.001 * slowest
 
     logs = {log: log.stat().st_mtime_ns for log in tmp_path.glob("*/s*.log")}
     assert tauscope(*arguments).objects == [report]

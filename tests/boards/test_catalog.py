@@ -12,10 +12,11 @@ from tauscope.hdl.acquisition.top import pin_signature
 from tauscope.model.instrument import axi_map
 from tauscope.model.instrument.converters import CONVERTERS, plan_adc
 from tauscope.model.instrument.sampling import nearest_sampling
+from tauscope.model.instrument.transmit import SETTINGS
 from tauscope.model.setup.adc import AdcTable
 from tauscope.model.setup.messages import parse_setup
 from tauscope.model.setup.timing import TimingTable
-from tauscope.model.setup.transmit import PINS
+from tauscope.model.setup.transmit import PINS, TransmitTable
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -73,6 +74,8 @@ def test_a_board_file_agrees_with_its_platform(board):
     headers = [board.trigger, board.sync, board.clock, *board.bus, *board.transmit]
     balls = {platform.connectors[pin.connector].mapping[pin.number] for pin in headers}
     assert len(balls) == len(headers) == len({pin.label for pin in headers})
+    clocks = f"| {board.chip.sure_clock / 1e6:g} MHz | {board.chip.max_clock / 1e6:g} MHz |"
+    assert clocks in (DOCS / "boards.md").read_text()
     sizes = f"| {board.multipliers} | {board.rams} | {board.oscillator / 1e6:g} MHz |"
     assert f"| `{board.name}` | {platform.device} {sizes}" in (DOCS / "boards.md").read_text()
 
@@ -94,7 +97,10 @@ def test_the_manuals_new_board_is_one():
 
 
 def test_the_manual_has_every_key_and_register():
-    for page, table in (("adcs.md", AdcTable), ("timing.md", TimingTable)):
+    for address, name in enumerate(SETTINGS, 1):
+        assert f"| {address} | `{name}` |" in (DOCS / "transmit.md").read_text()
+    tables = {"adcs.md": AdcTable, "timing.md": TimingTable, "transmit.md": TransmitTable}
+    for page, table in tables.items():
         for key in table.model_fields:
             assert f"| `{key}` |" in (DOCS / page).read_text()
     for name, register in axi_map.REGISTERS.items():

@@ -4,7 +4,12 @@ from tauscope.host.load import load_front_end
 from tauscope.model.design import design_bank
 from tauscope.model.errors import InputError
 from tauscope.model.instrument.converters import plan_adc
-from tauscope.model.instrument.sampling import nearest_sampling, retimed, timing_words
+from tauscope.model.instrument.sampling import (
+    kept_by_board,
+    nearest_sampling,
+    retimed,
+    timing_words,
+)
 from tauscope.model.setup.messages import parse_setup
 
 
@@ -113,3 +118,28 @@ def test_a_retimed_setup_keeps_its_bank():
     assert (moved.bank.shape, moved.first_band) == built
     with pytest.raises(InputError, match="sync would slip"):
         retimed(setup_of(filter=analog, timing={"sync": "external"}), *built, 2.52e-6)
+
+
+def long_period(period, rate, **timing):
+    keys = {"period": period, "pulse": {"shape": "dirac"}, "sampler": {"rate": rate}}
+    return parse_setup(keys | {"timing": {"window": [0, 500 / rate], **timing}})
+
+
+def test_a_long_period_does_not_excuse_an_offset_between_ticks():
+    setup = long_period(2**22 / 50e6, 50e6, offset=3e-9)
+    assert plan_adc(setup).conversions == 2**22
+    assert timing_words(setup, 100e6, 2**23).warnings
+
+
+def test_a_board_keeps_whole_samples_so_its_rate_can_differ_where_its_period_agrees():
+    setup = long_period(0.0333, 44100)
+    kept = kept_by_board(setup, 0.0333)
+    assert kept.period_samples == 1469 and kept.sample_rate == 1469 / 0.0333
+    assert setup.sample_rate == pytest.approx(44100, rel=1e-12)
+    assert kept_by_board(kept, 0.0333) is kept
+
+
+def test_single_shots_cannot_run_on_a_board():
+    keys = {"pulse": {"shape": "dirac"}, "sampler": {"rate": 1e6}, "timing": {"window": [0, 1e-3]}}
+    with pytest.raises(InputError, match="period: a board repeats its pulse"):
+        plan_adc(parse_setup(keys))
