@@ -132,8 +132,9 @@ def _second_vcos(oscillator: float) -> tuple[np.ndarray, list[Pll], np.ndarray]:
         for output in range(ceil(pll.vco / _ECP5_MAX_DETECTOR), int(pll.vco / MIN_DETECTOR) + 1)
         if output > 1
     ]
-    # Of equal frequencies the first is kept, so the slower of the two detectors is the fastest.
-    firsts.sort(key=lambda pll: -min(pll.clock, oscillator / pll.reference_divider))
+    # Of equal frequencies the first is kept: that whose slower detector is the fastest, and then
+    # that with the slowest clock between the PLLs, as it may pass through general routing.
+    firsts.sort(key=lambda pll: (-min(pll.clock, oscillator / pll.reference_divider), pll.clock))
     factors = np.arange(2, int(high / MIN_DETECTOR) + 1)
     made = np.outer([pll.clock for pll in firsts], factors).round(3)
     rows, columns = np.nonzero((low <= made) & (made <= high))

@@ -251,7 +251,7 @@ def retimed(setup: Setup, shape: BankShape, first_band: int, period: float) -> S
         return setup
     bank = setup.bank.model_copy(
         update={
-            "structure": "diagonal" if shape.diagonal else "full",
+            "structure": shape.structure,
             "bands": shape.outputs,
             "first_band": first_band,
             "taps": shape.taps,
