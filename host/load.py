@@ -5,6 +5,7 @@ from pathlib import Path
 
 from tauscope.host.files import includes_filter, read_pulse, read_response, read_text
 from tauscope.model.design import Design, design_bank
+from tauscope.model.designs import AnyDesign, design_for
 from tauscope.model.errors import InputError
 from tauscope.model.front_end import FrontEnd
 from tauscope.model.setup import Setup
@@ -47,7 +48,15 @@ def load_front_end(setup: Setup) -> FrontEnd:
 
 
 def load_design(path: str | Path) -> Design:
-    return design_bank(load_front_end(load_setup(path)))
+    """The bank of a setup with no window."""
+    setup = load_setup(path)
+    if setup.is_windowed:
+        raise InputError(f"{path}: this setup has a window, and no bank; use `tauscope.measure`")
+    return design_bank(load_front_end(setup))
+
+
+def load_any_design(path: str | Path) -> AnyDesign:
+    return design_for(load_front_end(load_setup(path)))
 
 
 def _toml_mend(text: str) -> str:

@@ -21,31 +21,39 @@ def measure(
     setup: str | os.PathLike[str],
     source: str | os.PathLike[str] | ArrayLike,
     block: int | None = None,
+    *,
+    traces: bool = False,
 ) -> Iterator[Result]:
     """A result for each `block` periods, or one for all, as `tauscope estimate` gives them.
 
     `setup` names a setup file. `source` names a capture or a recorded run, or is an array laid
-    out as a `.npy` capture would be. Bad input raises InputError.
+    out as a `.npy` capture would be. With `traces`, each column is one shot. Bad input raises
+    InputError.
     """
     if not isinstance(setup, str | os.PathLike):
         raise InputError(f"setup: must name a setup file, not be a {type(setup).__name__}")
     if block is not None and not (isinstance(block, int | np.integer) and block >= 1):
         raise InputError(f"block: must be a whole number of periods, 1 or more, not {block!r}")
     front_end, length = load_front_end(load_setup(Path(setup))), block and int(block)
+    selection = Selection(traces=traces)
     if isinstance(source, str | os.PathLike):
-        opened = file_source(Path(source), front_end, Selection(), length)
+        opened = file_source(Path(source), front_end, selection, length)
     else:
-        opened = signal_source(_signal(source), front_end, Selection(), length)
+        # With no period, the columns of an array can only be shots.
+        selection = Selection(traces=traces or not front_end.setup.is_periodic)
+        opened = signal_source(_signal(source, selection.traces), front_end, selection, length)
     for advice in opened.design.warnings:
         warnings.warn(advice, RuntimeWarning, stacklevel=2)
     return results_of(opened)
 
 
-def _signal(samples: ArrayLike) -> Signal:
+def _signal(samples: ArrayLike, are_traces: bool) -> Signal:
     try:
         values = np.asarray(samples)
     except ValueError:
         raise InputError("source: its rows differ in length") from None
+    if are_traces and values.ndim > 2 and values.size:
+        values = values.reshape(len(values), -1)
     if values.dtype.kind not in "iufc" or values.ndim not in (1, 2):
         raise InputError(
             "source: must be a file's name, or numbers in one or two axes, "

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack
+from copy import copy
 
 import numpy as np
 
 from tauscope.host.results import Basis, PathResult, Result
-from tauscope.host.sources.source import Source, SourceBlock
+from tauscope.host.sources.source import Source, SourceBlock, Stored
 from tauscope.host.units import distance
-from tauscope.model.estimator import Estimate, Estimator
-from tauscope.model.estimator.drift import common_drift, follow, new_tracker, survey_drift
+from tauscope.model.designs import cells_of, estimator_for, history_of
+from tauscope.model.estimator import Estimate
+from tauscope.model.estimator.drift import Drift, common_drift, follow, probe_drift, tracker_for
 from tauscope.model.estimator.tracking import Track, wrapped
 
 _CLEAR_SILENCE = 0.7  # of the longest, from which another silence rivals it
@@ -36,40 +38,50 @@ class _Stage:
     """Estimates each block, and follows its paths and their drift from the blocks before."""
 
     def __init__(self, source: Source, relative: bool) -> None:
-        design, stored = source.design, source.stored
-        self._setup, self._truth, self._relative = design.setup, source.truth, relative
-        self._estimator = Estimator(design)
-        self._surveyed = stored and survey_drift(
-            design, self._estimator, stored.periods, stored.block
-        )
-        self._tracker = new_tracker(design)
+        design = source.design
+        self._source, self._setup, self._relative = source, design.setup, relative
+        # A window has ends. A whole period is a circle, on which delays wrap.
+        self._wraps = design.setup.timing.window is None
+        self._estimator = estimator_for(design)
+        self._surveyed = source.stored and self._survey(source.stored)
+        self._tracker = tracker_for(cells_of(design))
         self._first: Track | None = None
         self._blocks = 0
-        self._elapsed = (design.bank.shape.taps - 1) / 2  # periods, to the bank's middle tap
+        self._elapsed = history_of(design) / 2  # periods, to the bank's middle tap
 
     def result(self, block: SourceBlock) -> Result:
         period, sums = self._setup.period, block.sums
         estimate = self._estimator.estimate(sums)
         middle = self._elapsed + block.skipped + sums.periods / 2
         tracks = follow(self._tracker, middle, estimate, period)
-        drift = self._surveyed or common_drift(self._tracker.tracks)
+        drift = self._surveyed or (self._source.has_clock and common_drift(self._tracker.tracks))
         origin, paths = self._paths(estimate, tracks)
         warnings = [*block.warnings, *([drift.warning(period)] if drift else [])]
         result = Result(
             paths=paths,
             warnings=list(dict.fromkeys(warnings + estimate.warnings)),
             block=self._blocks,
-            time=middle * period,
+            time=middle * period if self._setup.is_periodic else middle,
             periods=sums.periods,
+            unexplained=estimate.unexplained,
             drift_ppm=1e6 * drift.rate if drift else None,
             drift_ppm_std=1e6 * drift.deviation if drift else None,
             truth=self._true_delays(origin),
-            basis=Basis(sums, origin),
+            basis=Basis(block, origin),
             **block.keys,
         )
         self._blocks += 1
         self._elapsed += block.skipped + sums.periods
         return result
+
+    def _survey(self, stored: Stored) -> Drift | None:
+        # An estimator of its own, so that no block starts from a probe's answer.
+        design, estimator = self._source.design, copy(self._estimator)
+
+        def estimate_at(first: int, length: int) -> Estimate:
+            return estimator.estimate(stored.block(first, length))
+
+        return probe_drift(estimate_at, stored.periods, self._setup.period, cells_of(design))
 
     def _paths(self, estimate: Estimate, tracks: list[Track]) -> tuple[float, list[PathResult]]:
         """The delay that counts as 0, and the paths from there on."""
@@ -80,9 +92,11 @@ class _Stage:
             origin, origin_std = estimate.paths[first].delay, estimate.paths[first].delay_std
         paths = []
         for index, (path, track) in enumerate(zip(estimate.paths, tracks, strict=True)):
-            delay = min((path.delay - origin) % period, float(np.nextafter(period, 0)))
+            delay = path.delay - origin
+            if self._wraps:
+                delay = min(delay % period, float(np.nextafter(period, 0)))
             deviation = 0.0 if index == first else float(np.hypot(path.delay_std, origin_std))
-            turns = round(track.position - delay / period) if first is None else 0
+            turns = round(track.position - delay / period) if first is None and self._wraps else 0
             paths.append(
                 PathResult(
                     delay=delay,
@@ -90,6 +104,7 @@ class _Stage:
                     power=path.power,
                     track=track.number,
                     unwrapped_delay=delay + turns * period,
+                    phase=path.phase,
                     distance=distance(setup, delay) if setup.speed else None,
                     distance_std=distance(setup, deviation) if setup.speed else None,
                 )
@@ -103,6 +118,8 @@ class _Stage:
                 return index
         delays = np.array([path.delay for path in estimate.paths])
         silences = np.diff(delays, prepend=delays[-1] - self._setup.period)
+        if not self._wraps:
+            silences = np.eye(len(delays))[0]
         first = int(silences.argmax())
         if self._first is None:
             self._first = tracks[first]
@@ -119,9 +136,13 @@ class _Stage:
         return first
 
     def _true_delays(self, origin: float) -> list[float] | None:
-        if self._truth is None:
+        if self._source.truth is None:
             return None
-        truth, period = np.asarray(self._truth), self._setup.period
+        truth, period = np.asarray(self._source.truth), self._setup.period
+        if not self._wraps:
+            start, end = self._setup.window
+            truth = truth[(start <= truth) & (truth <= end)]
         if self._relative and len(truth):
-            truth = (truth - truth[np.argmin(np.abs(wrapped((truth - origin) / period)))]) % period
+            truth = truth - truth[np.argmin(np.abs(wrapped((truth - origin) / period)))]
+            truth = truth % period if self._wraps else truth
         return sorted(truth.tolist())

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from tauscope.model.datapath import Block
+from tauscope.host.sources.source import SourceBlock
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,6 +15,7 @@ class PathResult:
     power: float
     track: int
     unwrapped_delay: float
+    phase: float | None = None
     distance: float | None = None
     distance_std: float | None = None
 
@@ -23,7 +24,7 @@ class PathResult:
 class Basis:
     """What a result was made from, for outputs that draw it. Delays count from `origin`."""
 
-    sums: Block
+    block: SourceBlock
     origin: float
 
 
@@ -36,6 +37,7 @@ class Result:
     block: int
     time: float
     periods: int
+    unexplained: float
     drift_ppm: float | None = None
     drift_ppm_std: float | None = None
     truth: list[float] | None = None

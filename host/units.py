@@ -24,6 +24,11 @@ def distance(setup: Setup, delay: float) -> float:
     return delay * (setup.speed or 0.0) / (2 if setup.round_trip else 1)
 
 
+def reach_of(setup: Setup) -> float:
+    """The longest delay, which sets the unit that delays are shown in."""
+    return max(map(abs, setup.window))
+
+
 def decimals_for(deviation: float) -> int:
     """Places after the point that show two digits of `deviation`."""
     return min(max(1 - math.floor(math.log10(deviation)), 0), 9) if deviation > 0 else 9

@@ -6,7 +6,11 @@ from functools import partial
 import numpy as np
 
 from tauscope.host.commands.arguments import input_files
-from tauscope.host.commands.file_arguments import add_capture_arguments, selection_of
+from tauscope.host.commands.file_arguments import (
+    add_capture_arguments,
+    add_traces_argument,
+    selection_of,
+)
 from tauscope.host.commands.report import add_report_arguments, chosen_outputs, report
 from tauscope.host.files import writers
 from tauscope.host.load import load_front_end, load_setup
@@ -17,12 +21,13 @@ from tauscope.model.errors import InputError
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("setup", metavar="SETUP", help="the setup file")
-    parser.add_argument("capture", metavar="CAPTURE", help="low-rate samples, or a recorded run")
+    parser.add_argument("capture", metavar="CAPTURE", help="samples, or a recorded run")
     add_report_arguments(parser)
     parser.add_argument("--gains", metavar="FILE", help="write each path's gain in each period")
     parser.add_argument(
         "--symbols", metavar="FILE", help="known symbols, one a period, to take out of the gains"
     )
+    add_traces_argument(parser)
     add_capture_arguments(parser)
 
 
@@ -32,6 +37,8 @@ def run(args: argparse.Namespace) -> None:
     if args.gains and args.block:
         raise InputError("--gains needs one set of delays for the whole file; leave --block out")
     setup = load_setup(args.setup)
+    if args.gains and (setup.is_windowed or args.traces):
+        raise InputError("--gains needs whole periods; with a window or shots, use --block 1")
     front_end = load_front_end(setup)
     plotted: list[np.ndarray] = []
     outputs = chosen_outputs(setup, args, plotted)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from tauscope.host.files import atomic_write
 from tauscope.host.outputs.plot import picture_format
-from tauscope.host.outputs.profile import low_rate_profile
+from tauscope.host.outputs.profile import echo_profile
 from tauscope.host.results import Result
 from tauscope.host.sources.source import Source
 from tauscope.host.units import distance, prefix_for, quantity
@@ -46,7 +46,7 @@ def profile_figure(source: Source, last: Result, gains: np.ndarray | None) -> Fi
         axes.fill_between(*curve(matched_filter), _FLOOR_DB, color="0.78", lw=0.6, label=label)
     label = "matched filter, low rate"
     axes.plot(
-        *curve(low_rate_profile(design, last.basis.sums)),
+        *curve(echo_profile(design, last.basis.block.sums)[1]),
         color="0.35",
         lw=0.8,
         ls="--",

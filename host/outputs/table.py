@@ -8,9 +8,11 @@ import numpy as np
 from tauscope.host.pipeline import Take
 from tauscope.host.results import PathResult, Result
 from tauscope.host.sources.source import Source
-from tauscope.host.units import aligned, decimals_for, distance, prefix_for, quantity
+from tauscope.host.units import aligned, decimals_for, distance, prefix_for, quantity, reach_of
 from tauscope.model.estimator.tracking import wrapped
 from tauscope.model.setup import Setup
+
+_REAL_GAIN = 0.5  # the sine of 30°
 
 
 @contextmanager
@@ -20,9 +22,11 @@ def table(source: Source, *, numbered: bool) -> Iterator[Take]:
 
 
 def table_text(setup: Setup, result: Result, numbered: bool) -> str:
-    lines = [f"{result.periods} periods"]
+    unit = "period" if setup.is_periodic else "shot"
+    lines = [f"{result.periods} {unit}{'s' * (result.periods != 1)}"]
     if numbered or result.block:
-        lines = [f"block {result.block} at {quantity(result.time, 's')}: {lines[0]}"]
+        when = f" at {quantity(result.time, 's')}" if setup.is_periodic else ""
+        lines = [f"block {result.block}{when}: {lines[0]}"]
     if result.block:
         lines.insert(0, "")
     lines.append(_paths(setup, result) if result.paths else "no path found")
@@ -30,17 +34,28 @@ def table_text(setup: Setup, result: Result, numbered: bool) -> str:
 
 
 def _paths(setup: Setup, result: Result) -> str:
-    paths = result.paths
+    paths, reach = result.paths, reach_of(setup)
     columns = [["path", *(str(path.track) for path in paths)]]
-    columns += _measured(paths, "delay", "s", setup.period)
+    columns += _measured(paths, "delay", "s", reach)
     if result.truth:
-        columns += _errors(paths, np.array(result.truth), setup.period)
+        columns += _errors(paths, np.array(result.truth), setup.period, reach)
     if setup.speed:
-        columns += _measured(paths, "distance", "m", distance(setup, setup.period))
+        columns += _measured(paths, "distance", "m", distance(setup, reach))
     strongest = max(path.power for path in paths) or 1.0
     levels = (10 * np.log10(max(path.power / strongest, 1e-30)) for path in paths)
     columns.append(["power (dB)", *(f"{level:.1f}" for level in levels)])
+    if any(path.phase is not None for path in paths):
+        columns.append(["sign", *(_sign(path.phase) for path in paths)])
     return aligned([list(row) for row in zip(*columns, strict=True)])
+
+
+def _sign(phase: float | None) -> str:
+    """A gain that is far from real has no sign, and shows its phase."""
+    if phase is None:
+        return ""
+    if abs(np.sin(phase)) > _REAL_GAIN:
+        return f"{np.degrees(phase):+.0f}°"
+    return "+" if np.cos(phase) > 0 else "-"
 
 
 def _places(paths: list[PathResult], key: str, scale: float) -> int:
@@ -57,9 +72,11 @@ def _measured(paths: list[PathResult], key: str, unit: str, reach: float) -> lis
     ]
 
 
-def _errors(paths: list[PathResult], truth: np.ndarray, period: float) -> list[list[str]]:
+def _errors(
+    paths: list[PathResult], truth: np.ndarray, period: float, reach: float
+) -> list[list[str]]:
     """Each path beside the true delay that is nearest to it."""
-    scale, _ = prefix_for(0.999 * period)
+    scale, _ = prefix_for(0.999 * reach)
     places = _places(paths, "delay", scale)
     misses = period * wrapped((np.array([[path.delay] for path in paths]) - truth) / period)
     nearest = np.abs(misses).argmin(axis=1)

@@ -8,10 +8,12 @@ from tauscope.host.files.signal import Signal
 from tauscope.host.sources.capture import capture_of
 from tauscope.host.sources.recording import is_recording, read_recording
 from tauscope.host.sources.samples import modelled_source
+from tauscope.host.sources.shots import open_shots, shot_source
 from tauscope.host.sources.source import Source
 from tauscope.model.design import design_bank
 from tauscope.model.errors import InputError
 from tauscope.model.front_end import FrontEnd
+from tauscope.model.window.design import design_window
 
 
 def file_source(
@@ -29,6 +31,9 @@ def file_source(
 def signal_source(
     signal: Signal, front_end: FrontEnd, selection: Selection, block: int | None
 ) -> Source:
+    if front_end.setup.is_windowed or selection.traces:
+        design = design_window(front_end)
+        return shot_source(design, open_shots(signal, design, selection), block)
     capture = capture_of(signal, front_end.setup, selection)
     return modelled_source(design_bank(front_end), capture, block)
 

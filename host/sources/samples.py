@@ -18,7 +18,10 @@ def modelled_source(design: Design, capture: Capture, block: int | None) -> Sour
 
 
 def lengths_of(design: Design, capture: Capture, block: int | None) -> list[int]:
-    outputs = capture.outputs(design)
+    return checked_lengths(capture.outputs(design), block)
+
+
+def checked_lengths(outputs: int, block: int | None) -> list[int]:
     if block and outputs // block > MAX_BLOCKS:
         raise InputError(f"--block: that makes more than {MAX_BLOCKS} blocks; use longer ones")
     return block_lengths(outputs, block)

@@ -8,17 +8,37 @@ import numpy as np
 
 from tauscope.host.sources.capture import Capture
 from tauscope.model.datapath import Block
-from tauscope.model.design import Design
+from tauscope.model.designs import AnyDesign
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The mean of a block's shots, from `start` seconds on, and where any of them clipped."""
+
+    start: float
+    rate: float
+    values: np.ndarray
+    clipped: np.ndarray
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.start + np.arange(len(self.values)) / self.rate
 
 
 @dataclass(frozen=True, eq=False)
 class SourceBlock:
-    """`skipped` periods passed unseen just before this block. `keys` join its result."""
+    """`skipped` periods passed unseen just before this block. `keys` join its result.
+
+    `level` is the block's peak over the ADC's full scale, and `trace` reads its samples again,
+    where the source has them.
+    """
 
     sums: Block
     warnings: Sequence[str] = ()
     keys: Mapping[str, Any] = field(default_factory=dict)
     skipped: int = 0
+    level: float | None = None
+    trace: Callable[[], Trace] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +52,12 @@ class Stored:
 @dataclass(frozen=True, eq=False)
 class Source:
     """`design` made the blocks. `truth` holds the true delays, and `matched_filter` the
-    full-rate profile in dB, where they are known."""
+    full-rate profile in dB, where they are known. With no clock, the shots are unrelated."""
 
-    design: Design
+    design: AnyDesign
     blocks: Iterable[SourceBlock]
     truth: np.ndarray | None = None
     matched_filter: np.ndarray | None = None
     stored: Stored | None = None
     capture: Capture | None = None
+    has_clock: bool = True

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tauscope.model.datapath import Block
-from tauscope.model.design import Design
-from tauscope.model.estimator.solver import Estimate, Estimator
+from tauscope.model.estimator.solver import Estimate
 from tauscope.model.estimator.tracking import Track, Tracker
 
 _SIGNIFICANCE = 6
@@ -54,23 +52,10 @@ def tracker_for(cells: float) -> Tracker:
     return Tracker(gate=min(1 / cells, 0.25))
 
 
-def new_tracker(design: Design) -> Tracker:
-    return tracker_for(len(design.bands))
-
-
 def follow(tracker: Tracker, time: float, estimate: Estimate, period: float) -> list[Track]:
     """`time` is the middle of the block, in periods."""
     rows = np.array([(p.delay / period, p.delay_std / period, p.power) for p in estimate.paths])
     return tracker.update(time, *rows.reshape(-1, 3).T)
-
-
-def survey_drift(
-    design: Design, estimator: Estimator, outputs: int, block_at: Callable[[int, int], Block]
-) -> Drift | None:
-    def estimate_at(first: int, length: int) -> Estimate:
-        return estimator.estimate(block_at(first, length))
-
-    return probe_drift(estimate_at, outputs, design.setup.period, len(design.bands))
 
 
 def probe_drift(

@@ -11,6 +11,7 @@ from tauscope.model.setup import MAX_HARMONIC, FilterTable, Setup
 
 MAX_RESPONSE_PERIODS = 4096
 _KEPT_HARMONICS = 4096
+_MISSED_PULSE = 0.1  # of the pulse's strongest amplitude
 
 
 class FrontEnd:
@@ -40,11 +41,13 @@ class FrontEnd:
             self.offsets = np.zeros(channels)
             table, ideal_cutoff = table or FilterTable(kind="ideal"), 0.5 / period
         elif sampler.is_complex:
-            self.center = _coherent_mixer(sampler.center or 0.0, period)
+            center = sampler.center or 0.0
+            self.center = _coherent_mixer(center, period) if setup.is_periodic else center
         elif sampler.center:
             ideal_cutoff, passband = ideal_cutoff / 2, abs(sampler.center)
+        heard = setup.window[1] - setup.window[0]
         self.filter: Filter | None = (
-            make_filter(table, period, ideal_cutoff, passband, filter_samples) if table else None
+            make_filter(table, heard, ideal_cutoff, passband, filter_samples) if table else None
         )
         self._check(passband)
 
@@ -116,6 +119,23 @@ class FrontEnd:
         energy = np.cumsum(size**2 * (frequencies * self.center > 0 if mixed_down else 1))
         low, high = frequencies[np.searchsorted(energy, np.array([0.005, 0.995]) * energy[-1])]
         return float(high - low)
+
+    def band_warnings(self, low: float, high: float) -> list[str]:
+        """A warning if bands from `low` to `high` Hz, after the mixer, miss the pulse."""
+        if isinstance(self.pulse, Dirac):
+            return []
+        frequencies, size = self._pulse_spectrum
+        low, high = low + self.center, high + self.center
+        share = np.abs(self.pulse.spectrum(np.linspace(low, high, 1024))).max() / size.max()
+        if share > _MISSED_PULSE:
+            return []
+        peak = frequencies[np.argmax(size)]
+        return [
+            f"the bands, {low:.4g} to {high:.4g} Hz, miss the pulse: it is strongest near "
+            f"{peak if self.pulse.is_complex else abs(peak):.4g} Hz and "
+            f"{-20 * np.log10(share + 1e-15):.0f} dB weaker in them, where it is seldom known "
+            "well; check `sampler.center`, [filter] and [bank]"
+        ]
 
     @cached_property
     def _pulse_spectrum(self) -> tuple[np.ndarray, np.ndarray]:
