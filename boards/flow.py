@@ -20,8 +20,8 @@ from tauscope.boards.sdf import longest_path
 from tauscope.boards.synthesis import run_yosys, script
 from tauscope.boards.top import BoardTop, make_platform
 from tauscope.hdl.yowasp import run_yowasp
-from tauscope.model.design import Design
 from tauscope.model.errors import ToolError
+from tauscope.model.instrument.cores import AnyDesign, port_shape
 
 _MOST_RUNS = 6
 _MOST_SEEDS = 3
@@ -103,7 +103,7 @@ class BuildReport:
     def warnings(self) -> list[str]:
         """The count of multipliers backs up the check in `synthesis.script`."""
         found, folding = list(self.plan.warnings), self.plan.folding
-        used, shape = self.resources["multipliers"]["used"], folding.shape
+        used, shape = self.resources["multipliers"]["used"], port_shape(folding.shape)
         narrowest = min(shape.sample_bits + shape.tap_bits, 2 * shape.output_bits)
         if used < folding.multipliers and narrowest >= _LEAST_CELL_PRODUCT_BITS:
             found.append(
@@ -114,7 +114,7 @@ class BuildReport:
 
 
 def build(
-    design: Design, board: Board, folder: Path, progress: Progress = lambda text: None
+    design: AnyDesign, board: Board, folder: Path, progress: Progress = lambda text: None
 ) -> BuildReport:
     """Tries other seeds, then slower clocks, and then all of these without the sums of d[n]."""
     first, missed = next(each_plan(design, board)), []

@@ -23,6 +23,7 @@ _EYE_MARGIN = 3e-9  # from `data_delay`: the ADC's own spread, and the pins' and
 # the rising edge's margin is not ample, and its own is wider by this factor.
 _AMPLE_MARGIN, _WORTH_FALLING = 10e-9, 1.1
 _SLOWEST_HALF_BIT = 100e-9
+_SINGLE_PRECISION = 1e-7  # of the period that a board reports
 _OFFSET_SLACK = 1e-5  # of a period, or of as many samples as the longest bank has
 
 
@@ -217,8 +218,9 @@ def timing_words(setup: Setup, timer_rate: float, period_ticks: int) -> TimingWo
     timing, channels, warnings = setup.timing, setup.sampler.channels, []
     offset = round(timing.offset * timer_rate)
     slack = _OFFSET_SLACK * setup.period * min(1, MAX_CHANNELS / channels)
-    # A rate that is read back from a board has single precision.
-    if abs(offset / timer_rate - timing.offset) > max(slack, 1e-7 * abs(timing.offset)):
+    if abs(offset / timer_rate - timing.offset) > max(
+        slack, _SINGLE_PRECISION * abs(timing.offset)
+    ):
         warnings.append(
             f"timing.offset: the board's timer steps by {1 / timer_rate:.4g} s, so delays count "
             f"from {offset / timer_rate:.7g} s after the trigger, not {timing.offset:.7g}; "
@@ -267,9 +269,10 @@ def kept_by_board(setup: Setup, period: float) -> Setup:
     """
     sampler = setup.sampler
     errors = (period / setup.period - 1, sampler.channels / period / setup.sample_rate - 1)
-    if max(map(abs, errors)) <= SAME_PERIOD or plan_adc(setup).module == "replay":
+    same = SAME_PERIOD + _SINGLE_PRECISION
+    if max(map(abs, errors)) <= same or plan_adc(setup).module == "replay":
         return setup
-    if (reason := why_exact(setup)) and abs(errors[0]) > SAME_PERIOD:
+    if (reason := why_exact(setup)) and abs(errors[0]) > same:
         raise InputError(
             f"period: the board keeps {period:.10g} s, not {setup.period:.10g} s, and {reason}; "
             "build it again from this setup"

@@ -112,7 +112,7 @@ def test_a_retimed_setup_keeps_its_bank():
     analog = {"kind": "butterworth", "order": 8, "cutoff": 2.88e6}
     design = design_bank(load_front_end(setup := setup_of(filter=analog)))
     built = (design.bank.shape, design.first_band)
-    assert retimed(setup, *built, 2.5e-6 * (1 + 1e-7)) is setup
+    assert retimed(setup, *built, 2.5e-6 * (1 + 1.06e-6)) is setup  # 1 ppm, then rounded
     moved = design_bank(load_front_end(retimed(setup, *built, 2.52e-6)))
     assert moved.setup.period == 2.52e-6
     assert (moved.bank.shape, moved.first_band) == built
