@@ -11,7 +11,7 @@ from tauscope.boards.loader import find_loader, program
 from tauscope.boards.plan import each_plan
 from tauscope.host.console import warn
 from tauscope.host.files.atomic import make_folder
-from tauscope.host.load import load_design
+from tauscope.host.load import load_any_design
 from tauscope.model.errors import ToolError
 from tauscope.model.instrument.sampling import Sampling
 
@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    design, board = load_design(args.setup), BOARDS[args.board]
+    design, board = load_any_design(args.setup), BOARDS[args.board]
     next(each_plan(design, board))  # a refusal needs no FPGA tool
     from tauscope.boards import flow
 

@@ -187,7 +187,7 @@ def simulated_sampling(setup: Setup, min_cycles: int, min_clock: float = 0.0) ->
     adc = plan_adc(setup)
     rate = adc.conversions / setup.period
     if adc.transmit:
-        min_clock = max(min_clock, transmit.least_timer_rate(adc.transmit))
+        min_clock = max(min_clock, transmit.ample_timer_rate(adc.transmit, setup.period))
     least = max(math.ceil(min_cycles / adc.conversions), math.ceil(min_clock / rate), 1)
     for ratio in range(least, least + 2 * adc.inputs + 1000):
         if adc.external_clock:

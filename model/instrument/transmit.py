@@ -42,9 +42,13 @@ def wiring_word(table: TransmitTable) -> int:
     return 1 + sum(high << place for place, high in enumerate(table.idle_high.values(), 1))
 
 
-def least_timer_rate(table: TransmitTable) -> float:
-    """From this rate on, every half cycle conducts for a tick after its dead time."""
-    return 3 / (0.5 / table.frequency - table.dead_time)
+def ample_timer_rate(table: TransmitTable, period: float) -> float:
+    """From this rate on, the ticks are short enough to draw neither a refusal nor a warning."""
+    return max(
+        3 / (0.5 / table.frequency - table.dead_time),
+        0.5 * table.frequency / _EDGE_SLACK,
+        (LEAD_TICKS + 1) / (period - table.duration),
+    )
 
 
 def objection(table: TransmitTable, timer_rate: float) -> str | None:

@@ -4,16 +4,20 @@ from dataclasses import asdict
 
 import numpy as np
 import pytest
-from amaranth import ClockDomain, Module, Signal
+from amaranth import Cat, ClockDomain, Module, Signal
 from amaranth.sim import Simulator
+from link_bench import Bench as LinkBench
+from link_bench import noise, tiny, variant
 
 from tauscope.hdl.acquisition import top
+from tauscope.hdl.instrument import Instrument
 from tauscope.model.errors import InputError
 from tauscope.model.instrument.converters import plan_adc
 from tauscope.model.instrument.sampling import nearest_sampling, simulated_sampling, timing_words
 from tauscope.model.instrument.transmit import CODE_ADDRESS, transmit_words, wiring_word
 from tauscope.model.setup.messages import parse_setup
 from tauscope.model.setup.transmit import PINS
+from tauscope.sim.virtual_board import VirtualBoard, virtual_instrument
 
 RATE = 40e6  # of the timer
 BURST = {"frequency": 5e6, "dead_time": 20e-9}
@@ -198,3 +202,40 @@ def test_a_virtual_boards_clock_is_fast_enough_for_the_burst():
     setup = make_setup({"frequency": 50e6, "dead_time": 8e-9})
     rate = simulated_sampling(setup, min_cycles=1).timer_rate
     assert transmit_words(setup, rate, wiring_word(setup.transmit)).settings
+
+
+class LoopedBack(Instrument):
+    """The transmit pins are wired to the lowest three of the ADC's bus."""
+
+    def elaborate(self, platform):
+        m = Module()
+        m.submodules.inner = inner = self.inner
+        m.d.comb += [
+            inner.rx.eq(self.rx),
+            self.tx.eq(inner.tx),
+            self.running.eq(inner.running),
+            inner.pins.data.eq(Cat(getattr(inner.pins, f"transmit_{pin}") for pin in PINS)),
+        ]
+        return m
+
+
+@pytest.mark.slow
+def test_the_driver_loads_a_code_that_a_snapshot_then_shows():
+    plain = tiny(module="parallel", latency=0, number_format="twos-complement")
+    table = {"frequency": 125e3, "dead_time": 0, "negative_idle": "high"}
+    coded = variant(plain, transmit=table | {"code": "+-", "damping": 4e-6})
+    inner = virtual_instrument(coded.setup, coded.bank.shape)
+    looped = LoopedBack(inner.shape, inner.folding, inner.sampling, baud=inner.baud)
+    looped.inner = inner
+    bench = LinkBench(coded, VirtualBoard(looped))
+
+    def seen(design):
+        """A sample for each half cycle, with 1 where the positive pin conducts, then 2 and 4."""
+        codes, _ = bench.drive(noise(design, 4), design).snapshot(3)
+        return (codes.astype(int) ^ 0b010).tolist()
+
+    assert seen(coded) == [[1, 2, 2, 1, 4, 0]] * 3
+    assert seen(variant(plain, transmit=table | {"code": "-"})) == [[2, 1, 0, 0, 0, 0]] * 3
+    assert seen(plain) == [[0] * 6] * 3
+    with pytest.raises(InputError, match="negative_idle is low in the setup and high on the board"):
+        seen(variant(plain, transmit=table | {"negative_idle": "low"}))
