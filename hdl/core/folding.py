@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from itertools import product
 from math import ceil
 
@@ -269,6 +269,8 @@ def _foldings(shape: BankShape, chip: Budget) -> tuple[Folding, ...]:
     """Those that fit, less the ones that another beats on the same cycles."""
     found = []
     for one_way in _single_ways(shape, chip):
+        if not one_way.fits(chip):
+            continue
         cycles, multipliers = one_way.way_cycles, one_way.multipliers
         for ways in range(1, min(chip.ways, chip.multipliers // multipliers) + 1):
             for beat in _divisors(shape.channels, chip.beat):
@@ -294,8 +296,12 @@ def _single_ways(shape: BankShape, chip: Budget) -> Iterator[Folding]:
         most = min(shape.channels // shape.symmetry, MOST_TRANSFORM_ROWS)
         useful = sorted({min(rows, most) for rows in _splits(shape.outputs)})
         grids = list(product(useful, _divisors(shape.symmetry)))
-    for (rows, columns), (lanes, short) in product(grids, accumulators):
-        yield Folding(shape, rows, columns, lanes, short_bank, short)
+    for rows, columns in grids:
+        grid = Folding(shape, rows, columns, short_bank=short_bank).grid
+        rams = sum(copies * ram_blocks(w, d, chip.ram_bits) for copies, w, d in grid.memories)
+        for lanes, short in accumulators if rams <= chip.rams else ():
+            if grid.multipliers + lanes <= chip.multipliers:
+                yield Folding(shape, rows, columns, lanes, short_bank, short)
 
 
 def _divisors(count: int, most: int = WIDEST_BEAT) -> list[int]:
@@ -311,6 +317,7 @@ def _cost(folding: Folding, chip: Budget) -> float:
     return folding.multipliers + folding.rams(chip.ram_bits) / 4
 
 
+@cache
 def ram_blocks(width: int, depth: int, ram_bits: int) -> int:
     """The block RAMs of that size that one memory takes."""
     widths: tuple[int, ...]

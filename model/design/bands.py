@@ -89,19 +89,34 @@ def _check_count(front_end: FrontEnd, bands: int) -> None:
     )
 
 
+def _directions(front_end: FrontEnd) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Of the front end's matrix: each harmonic's share in each singular direction, the singular
+    values, and each harmonic's size."""
+    setup, harmonics, offset = front_end.setup, front_end.harmonics, band_offset(front_end)
+    if setup.sampler.kind != "uniform":
+        matrix = front_end.matrix(harmonics, offset)
+        left, singular, _ = np.linalg.svd(matrix, full_matrices=False)
+        return np.abs(left) ** 2, singular, np.linalg.norm(matrix, axis=1)
+    # Evenly spaced samples keep all harmonics apart, but those that alias onto each other.
+    sizes = np.abs(front_end.spectrum((harmonics + offset) / setup.period))
+    powers = np.zeros((len(harmonics), setup.sampler.channels))
+    powers[np.arange(len(harmonics)), harmonics % setup.sampler.channels] = sizes**2
+    totals = powers.sum(axis=0)
+    return powers / np.where(totals, totals, 1), np.sqrt(totals), sizes
+
+
 class _Quality:
     """How cleanly, and at what cost in noise, each harmonic can be taken from the samples."""
 
     def __init__(self, front_end: FrontEnd) -> None:
         self._front_end = front_end
         self._harmonics = front_end.harmonics
-        matrix = front_end.matrix(self._harmonics, band_offset(front_end))
-        left, singular, _ = np.linalg.svd(matrix, full_matrices=False)
-        kept = singular > 1e-6 * singular[0]
-        shares = np.abs(left[:, kept]) ** 2
+        shares, singular, sizes = _directions(front_end)
+        kept = singular > 1e-6 * singular.max()
+        shares = shares[:, kept]
         own = np.maximum(shares.sum(axis=1), 1e-30)
         self._leak = np.sqrt(np.maximum(1 - own, 0) / own)
-        self._size = np.linalg.norm(matrix, axis=1) / np.linalg.norm(matrix, axis=1).max()
+        self._size = sizes / sizes.max()
         noise = np.sqrt(shares @ singular[kept] ** -2.0) / own
         self._noise = np.where(own > 1e-12, noise, np.inf)
         self._noise /= self._noise.min()

@@ -109,7 +109,8 @@ class Design:
                 "the band edges lie on multiples of 1/period, where a static or slowly fading "
                 "channel has its power; move them by half a band"
             )
-        return found
+        edges = (self.bands[[0, -1]] + band_offset(self.front_end)) / self.setup.period
+        return [*found, *self.front_end.band_warnings(*edges)]
 
     @property
     def _pairing(self) -> np.ndarray:
