@@ -12,14 +12,12 @@ from tauscope.hdl.core.folding import (
     MOST_WAYS,
     WIDEST_BEAT,
     Budget,
-    Folding,
-    choose_folding,
-    fastest_folding,
 )
-from tauscope.model.bank import BankShape
+from tauscope.hdl.workload import AnyFolding, Workload
 from tauscope.model.design import Design, restructured
 from tauscope.model.errors import InputError
 from tauscope.model.instrument.converters import CONVERTERS, Adc, plan_adc
+from tauscope.model.instrument.cores import AnyDesign, CoreShape
 from tauscope.model.instrument.protocol import least_memory_samples
 from tauscope.model.instrument.sampling import (
     MAX_PERIOD_TICKS,
@@ -40,7 +38,7 @@ class BuildPlan:
     board: Board
     pll: Pll
     sampling: Sampling
-    folding: Folding
+    folding: AnyFolding
     memory_samples: int
     warnings: tuple[str, ...] = ()
 
@@ -51,29 +49,33 @@ class BuildPlan:
     @property
     def sample_rate(self) -> float:
         """Samples a second that the board really takes, or replays."""
-        return self.sampling.timer_rate * self.folding.shape.channels / self.sampling.period_ticks
+        return self.sampling.timer_rate * self.sampling.adc.channels / self.sampling.period_ticks
 
     @property
     def max_sample_rate(self) -> float:
         """Samples a second that the core sustains at this clock."""
-        return self.clock * self.folding.shape.channels / self.folding.cycles
+        samples = self.sampling.adc.channels
+        cycles = Workload(self.folding.shape, samples).cycles(self.folding)
+        return self.clock * min(samples / cycles, self.folding.beat)
 
 
-def fitting_boards(design: Design) -> list[str]:
+def fitting_boards(design: AnyDesign) -> list[str]:
     """The names of the boards whose clock for the design is known to close, smallest first."""
     return [name for name, board in BOARDS.items() if _fits(design, board)]
 
 
-def polyphase_boards(design: Design) -> list[str]:
+def polyphase_boards(design: AnyDesign) -> list[str]:
     """The boards that a full bank does not fit, and a polyphase bank for the same setup does."""
     fitting = fitting_boards(design)
-    if design.bank.shape.structure != "full" or len(fitting) == len(BOARDS):
+    if not isinstance(design, Design) or design.bank.shape.structure != "full":
+        return []
+    if len(fitting) == len(BOARDS):
         return []
     other = restructured(design, "polyphase")
     return [name for name in fitting_boards(other) if name not in fitting] if other else []
 
 
-def plan_builds(design: Design, board: Board) -> list[BuildPlan]:
+def plan_builds(design: AnyDesign, board: Board) -> list[BuildPlan]:
     """Ways to build the design, best first; each is on a slower clock than those before it.
 
     Raises InputError, with what would fit, if there is none.
@@ -81,11 +83,11 @@ def plan_builds(design: Design, board: Board) -> list[BuildPlan]:
     return list(each_plan(design, board))
 
 
-def each_plan(design: Design, board: Board) -> Iterator[BuildPlan]:
+def each_plan(design: AnyDesign, board: Board) -> Iterator[BuildPlan]:
     """`plan_builds`, worked out one at a time."""
     plan_adc(design.setup)  # no other board would mend this
     try:
-        candidates = _candidates(design.setup, design.bank.shape, board)
+        candidates = _candidates(design, board)
     except InputError as error:
         others = fitting_boards(design)
         advice = f"it fits {', '.join(others)}" if others else "it fits no supported board"
@@ -99,18 +101,19 @@ def each_plan(design: Design, board: Board) -> Iterator[BuildPlan]:
             yield _plan(design, board, pll, sampling)
 
 
-def _fits(design: Design, board: Board) -> bool:
+def _fits(design: AnyDesign, board: Board) -> bool:
     try:
-        candidates = _candidates(design.setup, design.bank.shape, board)
+        candidates = _candidates(design, board)
     except InputError:
         return False
     return any(pll.clock <= board.chip.sure_clock for pll, _ in candidates)
 
 
-def _candidates(setup: Setup, shape: BankShape, board: Board) -> list[tuple[Pll, Sampling]]:
+def _candidates(design: AnyDesign, board: Board) -> list[tuple[Pll, Sampling]]:
     """The clocks that suit the ADC, the core and the period, in order of preference."""
+    setup, workload = design.setup, Workload.of(design)
     adc = plan_adc(setup)
-    least_cycles = fastest_folding(shape, _core_budget(setup, shape, board)).cycles
+    least_cycles = workload.least_cycles(_core_budget(setup, workload, board))
     timings = board_timings(setup, board)
 
     def error(sampling: Sampling) -> float:
@@ -150,9 +153,12 @@ def _refusal(setup: Setup, board: Board, timings: list[Sampling], least_cycles: 
         return f"its clocks cannot time a period of {setup.period:g} s; {mend} `period`"
     nearest = min(options, key=lambda period: abs(period - setup.period))
     mend = f"`period = {nearest:.9g}` ({setup.sampler.channels / nearest / 1e6:.6g} MS/s)"
+    if setup.sampler.rate:
+        mend = f"`period = {nearest:.9g}` with `rate = {setup.sampler.channels / nearest:.9g}`"
     rate = f"{setup.sample_rate / 1e6:.6g} MS/s"
     if board.chip.max_clock * setup.period < least_cycles:
-        return f"{rate} is too fast for its multipliers; use {mend}, or fewer `bank.bands` or taps"
+        less = "a shorter `timing.window`" if setup.is_windowed else "fewer `bank.bands` or taps"
+        return f"{rate} is too fast for its multipliers; use {mend}, or {less}"
     if min(options) > setup.period * (1 + MAX_PERIOD_ERROR):
         return f"{rate} is too fast for its clocks; use {mend}"
     because = f", and with any other {why_exact(setup)}" if why_exact(setup) else ""
@@ -173,28 +179,28 @@ def _free_rams(adc: Adc, board: Board) -> int:
     return board.rams - 1 - acquisition_rams(adc, board)
 
 
-def _core_budget(setup: Setup, shape: BankShape, board: Board) -> Budget:
+def _core_budget(setup: Setup, workload: Workload, board: Board) -> Budget:
     """Several ways cost much logic, so they are only for a period that one cannot keep."""
-    adc = plan_adc(setup)
+    adc, shape = plan_adc(setup), workload.shape
     spare = _free_rams(adc, board) - _memory_rams(shape, board, least_memory_samples(shape))
     budget = Budget(board.multipliers, board.multiplier_bits, spare, board.ram_bits)
     most_cycles = board.chip.max_clock * setup.period * (1 + SAME_PERIOD)
-    if board.family == "ice40" or fastest_folding(shape, budget).cycles <= most_cycles:
+    if board.family == "ice40" or workload.least_cycles(budget) <= most_cycles:
         return budget
     return replace(budget, ways=MOST_WAYS, beat=WIDEST_BEAT if adc.module == "replay" else 1)
 
 
-def _memory_rams(shape: BankShape, board: Board, samples: int) -> int:
+def _memory_rams(shape: CoreShape, board: Board, samples: int) -> int:
     width = shape.sample_bits * (1 + shape.complex_input)
     if samples * 16 * ceil(width / 16) <= board.bulk_ram_bits:
         return 0
     return ceil(samples * 9 / board.ram_bits) * ceil(width / 9)
 
 
-def _plan(design: Design, board: Board, pll: Pll, sampling: Sampling) -> BuildPlan:
-    setup, shape = design.setup, design.bank.shape
-    budget = _core_budget(setup, shape, board)
-    folding = choose_folding(shape, sampling.period_cycles, budget)
+def _plan(design: AnyDesign, board: Board, pll: Pll, sampling: Sampling) -> BuildPlan:
+    setup, workload = design.setup, Workload.of(design)
+    shape, budget = workload.shape, _core_budget(setup, workload, board)
+    folding = workload.choose(sampling.period_cycles, budget)
     spare = _free_rams(sampling.adc, board) - folding.rams(board.ram_bits)
     samples = least_memory_samples(shape)
     # A memory over many blocks is slow, and the core's share is only an estimate.
@@ -206,9 +212,11 @@ def _plan(design: Design, board: Board, pll: Pll, sampling: Sampling) -> BuildPl
     warnings = timing_warnings(setup, sampling)
     off = sampling.period / setup.period - 1
     if sampling.port != "replay" and abs(off) > SAME_PERIOD:
+        rate = setup.sampler.channels / sampling.period
+        also = f" and `rate = {rate:.9g}`" if setup.sampler.rate else ""
         warnings.append(
             f"the PLL cannot make the setup's period: the board keeps {sampling.period:.9g} s "
             f"({off * 1e6:+.0f} ppm), and `tauscope run` computes delays for that; write "
-            f"`period = {sampling.period:.9g}` to use the same for every command"
+            f"`period = {sampling.period:.9g}`{also} to use the same for every command"
         )
     return BuildPlan(board, pll, sampling, folding, samples, (*warnings,))
