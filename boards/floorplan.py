@@ -22,7 +22,7 @@ _SITES = {
     "DP16KD": (12, [(2 * index, f"EBR{index}") for index in range(4)]),
 }
 _BAND_SITES = 4 * len(_GROUPS)
-_LANE_CELL = re.compile(r"\.lane(\d+)_(?:product|sums)")
+_LANE_CELL = re.compile(r"(?:\.way(\d+))?\.lane(\d+)_(?:product|sums)")
 
 
 def pin_lanes(netlist: Path, device: str) -> None:
@@ -43,14 +43,16 @@ def lane_places(kinds: dict[str, str]) -> dict[str, str]:
     members = defaultdict(list)
     for name, kind in sorted(kinds.items()):
         if kind in _SITES and (found := _LANE_CELL.search(name)):
-            members[int(found[1]), kind].append(name)
-    lanes = len({lane for lane, _ in members})
+            members[(int(found[1] or 0), int(found[2])), kind].append(name)
+    # The ways follow each other in the line.
+    order = sorted({lane for lane, _ in members})
+    lanes = len(order)
     in_band = max(ceil(lanes / len(_BANDS)), _LEAST_LANES - 1)
     if lanes < _LEAST_LANES or max(map(len, members.values())) > _BAND_SITES // in_band:
         return {}
     places = {}
     for (lane, kind), names in members.items():
-        band, position = divmod(lane, in_band)
+        band, position = divmod(order.index(lane), in_band)
         if band % 2:
             position = in_band - 1 - position
         row, sites = _SITES[kind]

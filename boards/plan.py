@@ -8,11 +8,7 @@ from tauscope.boards.board import Board
 from tauscope.boards.catalog import BOARDS
 from tauscope.boards.pll import SAME_CLOCK, Pll
 from tauscope.boards.timings import acquisition_rams, board_timings, timing_warnings
-from tauscope.hdl.core.folding import (
-    MOST_WAYS,
-    WIDEST_BEAT,
-    Budget,
-)
+from tauscope.hdl.core.folding import MOST_WAYS, WIDEST_BEAT, Budget, ram_blocks
 from tauscope.hdl.workload import AnyFolding, Workload
 from tauscope.model.design import Design, restructured
 from tauscope.model.errors import InputError
@@ -187,13 +183,18 @@ def _core_budget(setup: Setup, workload: Workload, board: Board) -> Budget:
     most_cycles = board.chip.max_clock * setup.period * (1 + SAME_PERIOD)
     if board.family == "ice40" or workload.least_cycles(budget) <= most_cycles:
         return budget
-    return replace(budget, ways=MOST_WAYS, beat=WIDEST_BEAT if adc.module == "replay" else 1)
+    beat = WIDEST_BEAT if adc.module == "replay" else 1
+    spare = _free_rams(adc, board) - _memory_rams(shape, board, least_memory_samples(shape), beat)
+    return replace(budget, rams=spare, ways=MOST_WAYS, beat=beat)
 
 
-def _memory_rams(shape: CoreShape, board: Board, samples: int) -> int:
+def _memory_rams(shape: CoreShape, board: Board, samples: int, beat: int = 1) -> int:
     width = shape.sample_bits * (1 + shape.complex_input)
     if samples * 16 * ceil(width / 16) <= board.bulk_ram_bits:
         return 0
+    if beat > 1:
+        copies = beat * (1 + shape.complex_input)
+        return copies * ram_blocks(shape.sample_bits, samples // beat, board.ram_bits)
     return ceil(samples * 9 / board.ram_bits) * ceil(width / 9)
 
 
@@ -204,8 +205,11 @@ def _plan(design: AnyDesign, board: Board, pll: Pll, sampling: Sampling) -> Buil
     spare = _free_rams(sampling.adc, board) - folding.rams(board.ram_bits)
     samples = least_memory_samples(shape)
     # A memory over many blocks is slow, and the core's share is only an estimate.
-    while samples < _WANTED_MEMORY_SAMPLES and _memory_rams(shape, board, 2 * samples) <= min(
-        spare // 2, 16 if pll.clock <= board.chip.easy_clock else 4
+    most = min(spare // 2, 16 if pll.clock <= board.chip.easy_clock else 4)
+    most = max(most, _memory_rams(shape, board, samples, folding.beat))
+    while (
+        samples < _WANTED_MEMORY_SAMPLES
+        and _memory_rams(shape, board, 2 * samples, folding.beat) <= most
     ):
         samples *= 2
 

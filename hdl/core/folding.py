@@ -39,9 +39,6 @@ class Budget:
     ways: int = 1
 
 
-Chip = Budget
-
-
 @dataclass(frozen=True)
 class Folding:
     """The bank works on `rows` outputs at once and on `columns` terms of each; the accumulator
@@ -155,6 +152,12 @@ class Folding:
         return 2 * power_of_two(self.sums)
 
     @property
+    def split_sums(self) -> bool:
+        """Whether R_dd is added in two halves, for a faster clock. That takes a bit more RAM and
+        logic, so it is left out with the totals."""
+        return self.totals
+
+    @property
     def total_words(self) -> int:
         """Parts of d[n] that are added to their totals in one cycle."""
         return 2 if self.shape.complex_output and len(self.passes) == 1 else 1
@@ -209,7 +212,7 @@ class Folding:
                 parts * shape.output_bits,
                 self.output_depth,
             ),
-            (self.lanes, self.lane_words * sum_bits(shape), self.sum_depth),
+            (self.lanes, self.lane_words * (sum_bits(shape) + self.split_sums), self.sum_depth),
             (self.totals, self.total_words * total_bits(shape), self.total_depth),
         )
         return self.ways * sum(

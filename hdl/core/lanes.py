@@ -28,6 +28,24 @@ _SUM_ADDRESS = _SUM_READ - RAM_LATENCY
 _FETCH = _SUM_ADDRESS - 2
 
 
+def _sum_layout(folding: Folding) -> data.StructLayout:
+    """A carry through a whole sum would set the clock. So where sums are split, the one out of the
+    lower half is stored, and joins the upper half with the next term or when the sum is fetched."""
+    bits = sum_bits(folding.shape)
+    low = bits // 2 if folding.split_sums else 0
+    return data.StructLayout({"low": low, "carry": int(folding.split_sums), "high": bits - low})
+
+
+def _add(total: data.View, before: data.View, term: Value) -> list[Any]:
+    bits = len(before.low)
+    if not bits:
+        return [total.high.eq(before.high + term)]
+    wide = Cat(term, term[-1].replicate(bits + len(before.high) - len(term)))
+    # A place below the lowest bit brings the carry in.
+    high = Cat(1, before.high) + Cat(before.carry, wide[bits:])
+    return [Cat(total.low, total.carry).eq(before.low + wide[:bits]), total.high.eq(high[1:])]
+
+
 class Lanes(wiring.Component):
     """For each job, adds d d^H of the next period in the ring to one side of the sums.
 
@@ -89,19 +107,20 @@ class Lanes(wiring.Component):
 
         y, lane_terms = self._terms(m)
         stored = {}
-        wide = self.fetched.p.shape()
+        split = _sum_layout(folding)
         for lane, terms in enumerate(lane_terms):
             late = lane // CLUSTER
-            totals = [Signal(wide, reset_less=True) for _ in terms]
+            totals = [Signal(split, reset_less=True) for _ in terms]
             write = (busy[lead + _WRITE + late], address[_WRITE - _FETCH + late], Cat(totals))
             at = address[_SUM_ADDRESS - _FETCH + late]
             read = ram(m, folding.sum_depth, write, at, f"lane{lane}_sums")
             before = register(m, Mux(fresh[lead + _SUM_READ + late], 0, read))
             for word, (total, term) in enumerate(zip(totals, terms, strict=True)):
-                stored[lane, word] = before.word_select(word, wide.width).as_signed()
-                m.d.sync += total.eq(stored[lane, word] + term)
+                stored[lane, word] = before.word_select(word, split.size)
+                m.d.sync += _add(total, split(stored[lane, word]), term)
 
-        value, latency = gather(m, stored, place.lane, place.word)
+        picked, latency = gather(m, stored, place.lane, place.word)
+        value = Cat(split(picked).low, split(picked).high + split(picked).carry)
         ready = ~busy[lead + _FETCH]
         taken = Delayed(m, self.fetch.valid & ready & (place.total == 0), reset=True)
         valid = taken[_TERM - _FETCH + latency]
@@ -109,7 +128,7 @@ class Lanes(wiring.Component):
             totals = self._totals(m, y, busy)
             ready = Mux(place.total, totals.fetch.ready, ready)
             valid = register(m, valid | totals.fetched.valid, reset=True)
-            value = register(m, Mux(place.total, totals.fetched.p, value))
+            value = register(m, Mux(place.total, totals.fetched.p, value), self.fetched.p.shape())
         m.d.comb += [
             self.fetch.ready.eq(ready),
             self.fetched.valid.eq(valid),
