@@ -147,7 +147,9 @@ class Instrument(wiring.Component):
         sampling = self.sampling
         features = shape_features(self.shape) | Feature.TOTALS * self.folding.totals
         features |= Feature.TRANSMIT * bool(sampling.adc.transmit)
-        constants = shape_registers(self.shape, sampling.adc.channels) | {
+        constants = {
+            "window_samples": 0,
+            **shape_registers(self.shape, sampling.adc.channels),
             "version": least_version(features),
             "features": features,
             "adc": sampling.adc.fingerprint,

@@ -9,7 +9,8 @@ from tauscope.hdl.window.folding import (
     choose_window_folding,
     fastest_window_folding,
 )
-from tauscope.model.instrument.cores import AnyDesign, CoreShape, core_shape
+from tauscope.model.designs import AnyDesign
+from tauscope.model.instrument.cores import CoreShape, core_shape
 from tauscope.model.window.shape import WindowShape
 
 AnyFolding = Folding | WindowFolding

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from tauscope.host.commands.file_arguments import add_capture_arguments, selection_of
 from tauscope.host.commands.report import add_report_arguments, chosen_outputs, report
-from tauscope.host.load import load_design
+from tauscope.host.load import load_any_design
 from tauscope.host.results import Result
-from tauscope.host.sources.capture import open_capture, synthetic_capture
+from tauscope.host.sources.board.stored import open_stored, synthetic_stored
 from tauscope.host.units import quantity
-from tauscope.model.design import Design
+from tauscope.model.designs import AnyDesign
 from tauscope.model.errors import ToolError
 
 
@@ -38,12 +38,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from tauscope.host.sources.simulated import simulated_source
 
-    design = load_design(args.setup)
+    design = load_any_design(args.setup)
     outputs = chosen_outputs(design.setup, args)
     if args.capture:
-        capture = open_capture(args.capture, design.setup, selection_of(args))
+        capture = open_stored(args.capture, design, selection_of(args))
     else:
-        capture = synthetic_capture(design.front_end)
+        capture = synthetic_stored(design.front_end)
     source = simulated_source(design, capture, args.block, args.simulator)
     faults: list[str] = []
 
@@ -52,16 +52,17 @@ def run(args: argparse.Namespace) -> None:
             faults.append(result.warnings[0])
 
     if sys.stderr.isatty():
-        print("simulating; a bank of a new size is compiled first", file=sys.stderr)
+        print("simulating; a core of a new size is compiled first", file=sys.stderr)
     report(source, [*outputs, lambda _: nullcontext(note_fault)], args)
     if faults:
         raise ToolError(faults[0])
     if not args.json:
-        print(f"\nbit-exact: in {args.simulator.title()}, every d[n] and R_dd word is the model's")
+        words = "every d and every sum" if design.setup.is_windowed else "every d[n] and R_dd word"
+        print(f"\nbit-exact: in {args.simulator.title()}, {words} is the model's")
         print(_rate_saved(design))
 
 
-def _rate_saved(design: Design) -> str:
+def _rate_saved(design: AnyDesign) -> str:
     ours, nyquist = design.setup.sample_rate, design.front_end.nyquist_rate
     rate = f"sample rate: {quantity(ours, 'S/s')}"
     if not math.isfinite(nyquist):

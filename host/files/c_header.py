@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from tauscope.hdl.core.folding import Folding
 from tauscope.hdl.window.folding import WindowFolding
+from tauscope.hdl.workload import AnyFolding
 from tauscope.model import words
 from tauscope.model.instrument import axi_map
 from tauscope.model.instrument.axi_map import Gate
@@ -74,7 +75,15 @@ static inline void tauscope_entry(const struct tauscope_result *result, int row,
 }"""
 
 
-def bank_header(folding: Folding) -> str:
+def core_header(folding: AnyFolding, gate: Gate | None = None) -> str:
+    if not isinstance(folding, WindowFolding):
+        return _bank_header(folding)
+    if gate is None:
+        raise ValueError("a window's core needs a gate")
+    return _window_header(folding, gate)
+
+
+def _bank_header(folding: Folding) -> str:
     shape = folding.shape
     reals, imags = words.part_counts(shape)
     constants = {
@@ -88,11 +97,11 @@ def bank_header(folding: Folding) -> str:
         "TOTAL_WORDS": words.total_count(shape),
     }
     sums = "int64_t sums[TAUSCOPE_REAL_WORDS + TAUSCOPE_IMAG_WORDS];"
-    return _core_header(folding, constants, sums, [_WITH_TOTALS, _START, _ENTRY])
+    return _with_shared_parts(folding, constants, sums, [_WITH_TOTALS, _START, _ENTRY])
 
 
-def window_header(folding: WindowFolding, gate: Gate) -> str:
-    shape = folding.shape
+def _window_header(folding: WindowFolding, gate: Gate) -> str:
+    shape, share = folding.shape, folding.shape.samples / gate.period_samples
     constants = {
         "CHANNELS": gate.period_samples,
         "WINDOW_SAMPLES": shape.samples,
@@ -101,15 +110,15 @@ def window_header(folding: WindowFolding, gate: Gate) -> str:
         "OUTPUTS": shape.bands,
         "OUTPUT_SCALE": repr(fixed_point.output_scale(shape)),
         "HISTORY_PERIODS": 0,
-        "CYCLES_PER_PERIOD": folding.period_cycles(shape.samples / gate.period_samples),
+        "CYCLES_PER_PERIOD": max(folding.period_cycles(share), gate.period_samples),
         "RESULT_WORDS": fixed_point.word_count(shape),
     }
     bands = f"struct {{ int64_t {', '.join(fixed_point.BAND_WORDS)}; }} bands[TAUSCOPE_OUTPUTS];"
-    return _core_header(folding, constants, bands, [_START, _PLACE])
+    return _with_shared_parts(folding, constants, bands, [_START, _PLACE])
 
 
-def _core_header(
-    folding: Folding | WindowFolding, own: Mapping[str, object], sums: str, rest: list[str]
+def _with_shared_parts(
+    folding: AnyFolding, own: Mapping[str, object], sums: str, rest: list[str]
 ) -> str:
     shape = folding.shape
     constants = {

@@ -1,4 +1,4 @@
-"""Recorded blocks: a JSON line with the bank, then one for each block. See docs/running.md."""
+"""Recorded blocks: a JSON line with the design, then one for each block. See docs/running.md."""
 
 import json
 import os
@@ -6,33 +6,26 @@ import time
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
-
 from tauscope.host.console import warn
-from tauscope.host.load import load_front_end
-from tauscope.host.sources.board.build_check import shape_differences
 from tauscope.host.sources.readings import Reading
-from tauscope.model.bank import Bank, BankShape
-from tauscope.model.datapath import Block
-from tauscope.model.design import Design
+from tauscope.host.sources.recorded_block import HostReading, Recorded, block_fields, recorded_block
+from tauscope.host.sources.recorded_design import design_fields, recorded_design
+from tauscope.host.sources.source import SourceBlock
+from tauscope.model.designs import AnyDesign
 from tauscope.model.errors import InputError, ToolError
 from tauscope.model.front_end import FrontEnd
-from tauscope.model.instrument.sampling import SAME_PERIOD, retimed
 from tauscope.model.setup import Setup
-from tauscope.model.words import EVENTS, Result
 
-VERSION = 1
+# A file gives the lowest version that a reader must know. The first has a board's bank only.
+FIRST_VERSION, VERSION = 1, 2
 _MAGIC = b'{"tauscope_blocks":'
 _CRC_KEY = b',"crc32":'
 _MAX_LINE = 1 << 27
 _SYNC_EVERY = 1.0  # seconds; a kill loses nothing, and a power cut no more than this
-_SAMPLER_FIELDS = ("channels", "complex_input", "sample_bits")
-_BLOCK_COUNTS = ("periods", "clipped", "saturated")
-_MALFORMED = (KeyError, TypeError, ValueError, OverflowError)
+_MALFORMED = (KeyError, TypeError, ValueError, ArithmeticError)
 
 
 class Recorder:
@@ -42,22 +35,9 @@ class Recorder:
     block is removed on leaving.
     """
 
-    def __init__(self, path: Path, design: Design, setup: Setup) -> None:
+    def __init__(self, path: Path, design: AnyDesign, setup: Setup) -> None:
         self._path, self._blocks, self._synced = path, 0, time.monotonic()
-        taps = design.bank.taps.ravel()
-        self._header = _line(
-            {
-                "tauscope_blocks": VERSION,
-                "period": design.setup.period,
-                "setup_period": setup.period,
-                "sampler": setup.sampler.kind,
-                "shape": asdict(design.bank.shape),
-                "first_band": design.first_band,
-                "residual": design.residual,
-                "taps_real": taps.real.astype(int).tolist(),
-                "taps_imag": taps.imag.astype(int).tolist() if np.iscomplexobj(taps) else None,
-            }
-        )
+        self._design = design_fields(design, setup)
 
     def __enter__(self) -> Self:
         self._file = self._path.open("ab", buffering=0)
@@ -69,17 +49,13 @@ class Recorder:
         if not self._blocks and self._path.is_file() and not self._path.stat().st_size:
             self._path.unlink()
 
-    def write(self, reading: Reading) -> None:
-        block = reading.result.block
-        upper = np.triu_indices(len(block.real))
-        fields = {name: getattr(block, name) for name in _BLOCK_COUNTS} | {
-            "notes": reading.notes,
-            "real": block.real[upper].tolist(),
-            "imag": None if block.imag is None else block.imag[upper].tolist(),
-        }
-        if block.total is not None:
-            fields["total"] = block.total.view(float).astype(np.int64).tolist()
-        text = (b"" if self._blocks else self._header) + _line(reading.counts | fields)
+    def write(self, block: Reading | SourceBlock) -> None:
+        """Takes a board's reading, or a block that the host summed."""
+        is_boards = isinstance(block, Reading)
+        text = _line(block_fields(block if isinstance(block, Reading) else HostReading(block)))
+        if not self._blocks:
+            version = FIRST_VERSION if is_boards and "core" not in self._design else VERSION
+            text = _line({"tauscope_blocks": version, **self._design}) + text
         intact = self._file.tell()
         try:
             while text:
@@ -104,96 +80,41 @@ def is_recording(path: str | Path) -> bool:
         return False
 
 
-def read_recording(path: str | Path, front_end: FrontEnd) -> tuple[Design, Iterator[Reading]]:
-    """The bank that was in the board, behind this front end, and the intact blocks."""
+def read_recording(path: str | Path, front_end: FrontEnd) -> tuple[AnyDesign, Iterator[Recorded]]:
+    """The core that made the blocks, behind this front end, and the intact blocks."""
     lines = _lines(Path(path))
     first = next(lines, b"")
     version = first[len(_MAGIC) :].split(b",")[0].decode(errors="replace")[:20]
-    if version.isdecimal() and int(version) != VERSION:
+    if version.isdecimal() and not FIRST_VERSION <= int(version) <= VERSION:
         raise InputError(
-            f"{path}: a recording of version {version}, and this tauscope reads {VERSION}; "
-            "install a newer one"
+            f"{path}: a recording of version {version}, and this tauscope reads "
+            f"{FIRST_VERSION} to {VERSION}; install a newer one"
         )
     try:
-        header = _parsed(first)
-        design = _design(header, front_end)
-        has_changed = design.residual > 2 * header["residual"] + 1e-3
+        design, notes = recorded_design(_parsed(first), front_end)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except _MALFORMED:
         raise InputError(f"{path}: its first line, with the taps, is damaged") from None
-    note = (
-        "the recorded taps were designed for another pulse, filter or band, so the delays may be "
-        "wrong; use the setup that the recording was made with"
-    )
-    return design, _readings(Path(path), lines, design.bank.shape, (note,) if has_changed else ())
+    return design, _blocks(Path(path), lines, design, notes)
 
 
-def _design(header: dict[str, Any], front_end: FrontEnd) -> Design:
-    setup, shape, first_band = front_end.setup, BankShape(**header["shape"]), header["first_band"]
-    taps = np.array(header["taps_real"], float)
-    if shape.complex_output:
-        taps = taps + 1j * np.array(header["taps_imag"], float)
-    sampler = setup.sampler
-    ours = dict(
-        zip(_SAMPLER_FIELDS, (sampler.channels, sampler.is_complex, sampler.bits), strict=True)
-    )
-    differences = shape_differences(ours, header["shape"], "in the recording")
-    if header["sampler"] != sampler.kind:
-        differences.append(
-            f"sampler.kind is {sampler.kind} in the setup and {header['sampler']} in the recording"
-        )
-    if all(abs(header[key] / setup.period - 1) > SAME_PERIOD for key in ("period", "setup_period")):
-        differences.append(
-            f"period is {setup.period:.7g} s in the setup "
-            f"and {header['period']:.7g} s in the recording"
-        )
-    if differences:
-        raise InputError(f"{'; '.join(differences)}; use the setup that it was recorded with")
-    if (actual := retimed(setup, shape, first_band, header["period"])) is not setup:
-        front_end = load_front_end(actual)
-    return Design(front_end, Bank(shape, taps.reshape(shape.tap_shape)), int(first_band))
-
-
-def _readings(
-    path: Path, lines: Iterator[bytes], shape: BankShape, notes: tuple[str, ...]
-) -> Iterator[Reading]:
-    intact = skipped = 0
+def _blocks(
+    path: Path, lines: Iterator[bytes], design: AnyDesign, notes: list[str]
+) -> Iterator[Recorded]:
+    intact = missing = 0
     for number, line in enumerate(lines, 2):
         try:
-            reading = _reading(_parsed(line), shape)
+            block = recorded_block(_parsed(line), design, missing, notes)
         except _MALFORMED:
             state = "damaged" if line.endswith(b"\n") else "unfinished"
             warn(f"{path}: the block on line {number} is {state}, and was left out")
-            skipped += 1
+            missing += 1
             continue
-        yield replace(reading, dropped=reading.dropped + skipped, notes=(*reading.notes, *notes))
-        intact, skipped = intact + 1, 0
+        yield block
+        intact, missing = intact + 1, 0
     if not intact:
         raise InputError(f"{path}: holds no finished block; record again")
-
-
-def _reading(fields: dict[str, Any], shape: BankShape) -> Reading:
-    def matrix(key: str, mirror: int) -> np.ndarray:
-        rows, columns = np.triu_indices(shape.outputs)
-        values = np.array(fields[key], np.int64).reshape(len(rows))
-        full = np.zeros((shape.outputs, shape.outputs), np.int64)
-        full[columns, rows] = mirror * values
-        full[rows, columns] = values
-        return full
-
-    block = Block(
-        matrix("real", 1),
-        matrix("imag", -1) if shape.complex_output else None,
-        int(fields["periods"]),
-        int(fields["clipped"]),
-        int(fields["saturated"]),
-    )
-    if "total" in fields:
-        total = np.array(fields["total"], float).view(complex if shape.complex_output else float)
-        block = replace(block, total=total.reshape(shape.outputs))
-    result = Result(block, int(fields["sequence"]), *(int(fields[name]) for name in EVENTS))
-    return Reading(result, int(fields["dropped"]), tuple(map(str, fields["notes"])))
 
 
 def _lines(path: Path) -> Iterator[bytes]:

@@ -9,17 +9,17 @@ import numpy as np
 from tauscope.model import datapath, words
 from tauscope.model.bank import Bank, BankShape
 from tauscope.model.datapath import Block
-from tauscope.model.design import Design
+from tauscope.model.designs import AnyDesign
 from tauscope.model.window import fixed_point
+from tauscope.model.window.design import WindowDesign
 from tauscope.model.window.shape import WindowShape
 from tauscope.model.words import Result
 
-AnyDesign = Design
 CoreShape = BankShape | WindowShape
 
 
 def core_shape(design: AnyDesign) -> CoreShape:
-    return design.bank.shape
+    return design.shape if isinstance(design, WindowDesign) else design.bank.shape
 
 
 def port_shape(shape: CoreShape) -> BankShape:
@@ -113,6 +113,15 @@ class WindowModel:
         return fixed_point.decode_result(self.shape, sent)
 
 
-def core_of(design: Design, totals: bool = True) -> CoreModel:
+def core_of(design: AnyDesign, totals: bool = True) -> CoreModel:
     """`totals` is whether a bank sends the sums of d[n]; a window always does."""
+    if isinstance(design, WindowDesign):
+        return window_model(design)
     return BankModel(design.bank, totals)
+
+
+def window_model(design: WindowDesign) -> WindowModel:
+    """Its guards are what the window's echoes do not reach, as far as a word can say."""
+    heard, last, widest = design.heard, design.shape.samples - 1, fixed_point.AMPLITUDE
+    before = min(heard.start, last, widest)
+    return WindowModel(design.shape, (before, min(last + 1 - heard.stop, last - before, widest)))

@@ -7,6 +7,7 @@ from enum import IntEnum, IntFlag
 
 from tauscope.model.bank import BankShape
 from tauscope.model.instrument.cores import CoreModel, CoreShape, port_shape
+from tauscope.model.polyphase import PolyphaseShape
 from tauscope.model.window.fixed_point import OUTPUT_BITS
 from tauscope.model.window.shape import WindowShape
 
@@ -148,7 +149,7 @@ REGISTERS = (
     # The first bitstreams end here, and read as 0 up to address 31.
     Register("features", ", plus ".join(f"{bit} {bit.name}".lower() for bit in Feature)),
     Register("window_samples", "samples in the window's gate; 0 with no window"),
-    Register("first_band", "the window's lowest band, modulo `window_samples`"),
+    Register("first_band", "signed: the lowest band of a window or a polyphase bank; else 0"),
 )
 ADDRESS = {register.name: address for address, register in enumerate(REGISTERS)}
 TIMING_REGISTERS = ("external", "offset", "trigger_ticks", "gate_start", "gate_end")
@@ -162,26 +163,34 @@ def word_to_float(word: int) -> float:
     return struct.unpack("<f", word.to_bytes(WORD_BYTES, "little"))[0]
 
 
+def word_to_signed(word: int) -> int:
+    half = 1 << 8 * WORD_BYTES - 1
+    return (word + half) % (2 * half) - half
+
+
 def least_version(features: Feature) -> int:
     """A host of the first version need not ask for the sums, but would misuse anything else."""
     return VERSION if features & ~Feature.TOTALS else FIRST_VERSION
 
 
 def shape_features(shape: CoreShape) -> Feature:
-    return Feature.WINDOW if isinstance(shape, WindowShape) else Feature(0)
+    if isinstance(shape, WindowShape):
+        return Feature.WINDOW
+    return Feature.POLYPHASE if isinstance(shape, PolyphaseShape) else Feature(0)
 
 
 def shape_registers(shape: CoreShape, period_samples: int) -> dict[str, int]:
-    """The registers that describe a core."""
+    """The registers that describe a core; the others are 0."""
     ports = port_shape(shape)
     registers = {field.name: int(getattr(ports, field.name)) for field in fields_of(BankShape)}
+    first_band = shape.first_band if isinstance(shape, WindowShape | PolyphaseShape) else 0
+    registers["first_band"] = first_band % (1 << 8 * WORD_BYTES)
     if not isinstance(shape, WindowShape):
-        return registers | {"window_samples": 0, "first_band": 0}
+        return registers
     return registers | {
         "channels": period_samples,
         "output_bits": OUTPUT_BITS,
         "window_samples": shape.samples,
-        "first_band": shape.first_band % shape.samples,
     }
 
 

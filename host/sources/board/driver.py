@@ -11,7 +11,7 @@ import numpy as np
 from tauscope.host.sources.board.build_check import design_for_board
 from tauscope.host.sources.board.connection import Connection
 from tauscope.host.sources.readings import Reading
-from tauscope.model.design import Design
+from tauscope.model.designs import AnyDesign
 from tauscope.model.errors import ToolError
 from tauscope.model.instrument.converters import plan_adc
 from tauscope.model.instrument.cores import core_of, port_shape
@@ -36,6 +36,7 @@ from tauscope.model.instrument.protocol import (
 )
 from tauscope.model.instrument.sampling import timing_words
 from tauscope.model.instrument.transmit import CODE_ADDRESS, transmit_words
+from tauscope.model.window.design import WindowDesign
 from tauscope.model.words import SEQUENCE_BITS, Result
 
 # Seconds with no block before the board is asked whether it is still running.
@@ -50,7 +51,7 @@ _RESET_NOTE = (
 )
 
 
-def settling_periods(design: Design) -> int:
+def settling_periods(design: AnyDesign) -> int:
     """The trigger starts with a run, so its first periods lack the echoes of earlier pulses."""
     return ceil(design.front_end.span) + 2
 
@@ -61,9 +62,10 @@ class Driver:
     `design` is then the design in use, which differs from the one given if the board's clock
     cannot make the setup's period exactly; `notes` holds what the user should know of that.
     `core` is the model of the loaded core. It has the sums of d[n] if the board can send them.
+    With a window, a row of ADC codes holds a period's gate only.
     """
 
-    def __init__(self, connection: Connection, design: Design) -> None:
+    def __init__(self, connection: Connection, design: AnyDesign) -> None:
         self._link = connection
         version = int(connection.read(Space.REGISTERS, ADDRESS["version"], 1)[0])
         if not FIRST_VERSION <= version <= VERSION:
@@ -84,6 +86,10 @@ class Driver:
         }
         self._period, ticks = word_to_float(registers["period"]), registers["period_ticks"]
         self.timing = timing_words(self.design.setup, ticks / self._period, ticks)
+        if isinstance(self.design, WindowDesign):
+            # The board takes a gate from its sample 0 on, so that is moved to the gate's place.
+            place = round(self.design.first_sample * ticks / registers["channels"])
+            self.timing = replace(self.timing, offset=(self.timing.offset + place) % ticks)
         wiring = int(connection.read(Space.TRANSMIT, 0, 1)[0])
         self._transmit = transmit_words(self.design.setup, ticks / self._period, wiring)
         self.settle = settling_periods(self.design)
@@ -97,7 +103,7 @@ class Driver:
         """Where the board's timer departs from the setup."""
         return (*self.timing.warnings, *self._transmit.warnings)
 
-    def use(self, design: Design) -> None:
+    def use(self, design: AnyDesign) -> None:
         """Other taps of the same shape, from the next run on."""
         core = core_of(design, self._totals)
         if core.shape != self.core.shape:

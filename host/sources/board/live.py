@@ -8,16 +8,18 @@ from functools import partial
 
 import numpy as np
 
+from tauscope.host.sources.board.build_check import held
 from tauscope.host.sources.board.connection import open_connection
 from tauscope.host.sources.board.driver import Driver
 from tauscope.host.sources.board.playback import Cue, Player, play
-from tauscope.host.sources.capture import Capture
+from tauscope.host.sources.board.stored import StoredSamples
 from tauscope.host.sources.readings import Reading
-from tauscope.model.design import Design
+from tauscope.model.designs import AnyDesign
 from tauscope.model.errors import ToolError
 from tauscope.model.instrument.converters import plan_adc
-from tauscope.model.instrument.cores import core_of
+from tauscope.model.instrument.cores import core_of, core_shape
 from tauscope.model.instrument.protocol import BAUD, block_bytes
+from tauscope.model.window.design import WindowDesign
 from tauscope.model.words import MAX_BLOCK
 
 _BLOCK_SECONDS = 0.2
@@ -30,7 +32,7 @@ _STORED_NOTE = (
 
 
 @contextmanager
-def open_board(port: str | None, design: Design) -> Iterator[tuple[Driver, Cue | None]]:
+def open_board(port: str | None, design: AnyDesign) -> Iterator[tuple[Driver, Cue | None]]:
     """With no `port`, a virtual board, and the cue that puts a signal on its inputs."""
     with ExitStack() as stack:
         terminal = None
@@ -40,7 +42,7 @@ def open_board(port: str | None, design: Design) -> Iterator[tuple[Driver, Cue |
 
             if sys.stderr.isatty():
                 print("starting the virtual board; its first use compiles it", file=sys.stderr)
-            board = VirtualBoard(virtual_instrument(design.setup, design.bank.shape))
+            board = VirtualBoard(virtual_instrument(design.setup, core_shape(design)))
             stack.callback(board.close)
             terminal = stack.enter_context(open_terminal(board))
         connection = stack.enter_context(open_connection(terminal.name if terminal else str(port)))
@@ -59,8 +61,8 @@ def open_board(port: str | None, design: Design) -> Iterator[tuple[Driver, Cue |
 def board_readings(
     driver: Driver,
     cue: Cue | None,
-    capture: Capture | None,
-    design: Design,
+    capture: StoredSamples | None,
+    design: AnyDesign,
     block: int | None,
 ) -> tuple[Iterator[Reading], np.ndarray | None]:
     """Readings without end, and the true delays if they are known."""
@@ -69,6 +71,12 @@ def board_readings(
     if setup.channel and not capture:
         truth = np.array(setup.channel.delays)
     adc = plan_adc(setup)
+    if cue or capture or adc.module == "replay":
+        # Stored samples were taken at the setup's period, whatever the board's clock makes.
+        if isinstance(design, WindowDesign) and isinstance(driver.design, WindowDesign):
+            design = held(design, driver.design.shape)
+        driver.use(design)
+        notes = [] if cue or capture else [_STORED_NOTE]
     if cue:
 
         def through_pins(codes: np.ndarray, block: int) -> Iterator[Reading]:
@@ -77,9 +85,6 @@ def board_readings(
 
         readings = play(Player(through_pins, _VIRTUAL_SAMPLES), design, capture, block)
     elif capture or adc.module == "replay":
-        # Stored samples were taken at the setup's period, whatever the board's clock makes.
-        driver.use(design)
-        notes = [] if capture else [_STORED_NOTE]
         readings = play(Player(driver.replay, driver.memory_samples), design, capture, block)
     else:
         truth, notes = None, [*notes, *adc.warnings]
@@ -88,7 +93,7 @@ def board_readings(
     return (replace(each, notes=(*each.notes, *notes)) for each in readings), truth
 
 
-def default_block(design: Design) -> int:
+def default_block(design: AnyDesign) -> int:
     """A few results a second, and time for the link to send each twice over."""
     seconds = max(_BLOCK_SECONDS, 2 * 10 * block_bytes(core_of(design)) / BAUD)
     return min(max(_LEAST_BLOCK, round(seconds / design.setup.period)), MAX_BLOCK)

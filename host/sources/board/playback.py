@@ -12,11 +12,12 @@ import numpy as np
 
 from tauscope.host.console import warn
 from tauscope.host.load import load_front_end
-from tauscope.host.sources.capture import Capture, synthetic_capture
+from tauscope.host.sources.board.stored import StoredSamples, codes_of, outputs_of, synthetic_stored
 from tauscope.host.sources.readings import Reading
-from tauscope.model.datapath import block_lengths, to_codes
-from tauscope.model.design import Design
+from tauscope.model.datapath import block_lengths
+from tauscope.model.designs import AnyDesign, history_of
 from tauscope.model.errors import InputError, ToolError
+from tauscope.model.instrument.cores import core_shape, port_shape
 from tauscope.model.words import MAX_BLOCK
 
 _MOST_MISSES = 20
@@ -34,11 +35,10 @@ class Player:
 
 
 def play(
-    player: Player, design: Design, capture: Capture | None, block: int | None
+    player: Player, design: AnyDesign, capture: StoredSamples | None, block: int | None
 ) -> Iterator[Reading]:
     """The blocks of the capture, again and again, or of ever new synthetic captures."""
-    shape = design.bank.shape
-    room = player.samples // shape.channels - (shape.taps - 1)
+    room = player.samples // port_shape(core_shape(design)).channels - history_of(design)
     longest = min(room, MAX_BLOCK)
     if block and block > longest:
         raise InputError(
@@ -48,7 +48,7 @@ def play(
     numbers = count()
     for turn in count():
         source = capture or _synthetic(design, block, turn)
-        outputs = source.outputs(design)
+        outputs = outputs_of(source, design)
         lengths = block_lengths(outputs, block or longest)
         if capture is None and len(lengths) > 1:
             lengths = [length for length in lengths if length == lengths[0]]
@@ -56,27 +56,23 @@ def play(
             warn(f"the capture gives {outputs} periods, so a block has that many, not {block}")
         elif capture and turn == 1:
             warn("the capture has ended and starts again, so the blocks repeat")
-        for reading in _blocks(player, source, lengths, shape.taps - 1, room):
+        for reading in _blocks(player, design, source, lengths, room):
             result = replace(reading.result, sequence=next(numbers))
             yield Reading(result, 0, (*source.warnings, *reading.notes))
 
 
-def codes_of(capture: Capture, first: int, periods: int) -> np.ndarray:
-    return to_codes(capture.read(first, first + periods) * capture.code_scale, capture.bits)
-
-
-def _synthetic(design: Design, block: int | None, turn: int) -> Capture:
+def _synthetic(design: AnyDesign, block: int | None, turn: int) -> StoredSamples:
     setup = design.setup
-    channel, history = setup.channel, design.bank.shape.taps - 1
+    channel, history = setup.channel, history_of(design)
     if channel is None or (turn == 0 and channel.periods >= (block or 0) + history):
-        return synthetic_capture(design.front_end)
+        return synthetic_stored(design.front_end)
     periods = max(channel.periods, (block or 0) + history)
     channel = channel.model_copy(update={"seed": channel.seed + turn, "periods": periods})
-    return synthetic_capture(load_front_end(setup.model_copy(update={"channel": channel})))
+    return synthetic_stored(load_front_end(setup.model_copy(update={"channel": channel})))
 
 
 def _blocks(
-    player: Player, capture: Capture, lengths: Sequence[int], history: int, room: int
+    player: Player, design: AnyDesign, capture: StoredSamples, lengths: Sequence[int], room: int
 ) -> Iterator[Reading]:
     """A block that the link drops is played again, since a capture can wait."""
     done = position = misses = 0
@@ -85,7 +81,7 @@ def _blocks(
         length = lengths[done]
         ahead = lengths[done : done + min(most, room // length)]
         blocks = len(list(takewhile(length.__eq__, ahead)))
-        codes = codes_of(capture, position, blocks * length + history)
+        codes = codes_of(capture, design, position, blocks * length + history_of(design))
         received = 0
         for reading in islice(player.start(codes, length), blocks):
             if reading.result.sequence != received:

@@ -7,30 +7,35 @@ import numpy as np
 
 from tauscope.host.sources.board.driver import Driver
 from tauscope.host.sources.readings import Reading
-from tauscope.model.bank import Bank, BankShape
-from tauscope.model.datapath import Block, accumulate
+from tauscope.model.bank import BankShape, random_bank
+from tauscope.model.datapath import Block, to_codes
+from tauscope.model.design import Design
+from tauscope.model.instrument.cores import CoreModel, port_shape
+from tauscope.model.window.shape import WindowShape
 from tauscope.model.words import Result
 
 _MOST_SAMPLES = 4096
+_MOST_GATES = 7
 
 
 def self_test(driver: Driver, block: int) -> Iterator[tuple[Reading, int]]:
     """Blocks without end, each with the count of its words that differ from the model's.
 
-    The taps are random too: a designed bank can have so many zeros that faults would hide.
+    A bank's taps are random too: a designed one can have so many zeros that faults would hide.
     """
-    shape, rng = driver.design.bank.shape, np.random.default_rng(0)
-    parts = 1 + shape.complex_output
-    limit = shape.tap_limit // parts
-    taps = rng.integers(-limit, limit + 1, (*shape.tap_shape, parts)).astype(float)
-    bank = Bank(shape, (taps.view(complex) if shape.complex_output else taps)[..., 0])
-    driver.use(replace(driver.design, bank=bank))
-    periods = max(min(driver.memory_samples, _MOST_SAMPLES) // shape.channels, shape.taps + 1)
-    codes = _pattern(shape, periods - 1 + periods % 2, rng)
+    shape, rng = driver.ports, np.random.default_rng(0)
+    if isinstance(driver.design, Design):
+        driver.use(replace(driver.design, bank=random_bank(shape, rng)))
+        periods = max(min(driver.memory_samples, _MOST_SAMPLES) // shape.channels, shape.taps + 1)
+    else:
+        periods = min(driver.memory_samples // shape.channels, _MOST_GATES)
+    core, codes = driver.core, _pattern(shape, periods - 1 + periods % 2, rng)
+    if isinstance(core.shape, WindowShape):
+        codes[0] = _with_tone(core.shape, codes[0])
     for reading in driver.replay(codes, block):
         sequence = reading.result.sequence
-        model = Result(_looped_block(bank, codes, sequence * block, block), sequence)
-        pairs = zip(*(driver.core.encode(each) for each in (reading.result, model)), strict=True)
+        model = Result(_looped_block(core, codes, sequence * block, block), sequence)
+        pairs = zip(core.encode(reading.result), core.encode(model), strict=True)
         yield reading, sum(ours != theirs for ours, theirs in pairs)
 
 
@@ -42,7 +47,15 @@ def _pattern(shape: BankShape, periods: int, rng: np.random.Generator) -> np.nda
     return parts.view(complex) if shape.complex_input else parts
 
 
-def _looped_block(bank: Bank, codes: np.ndarray, first: int, length: int) -> Block:
+def _with_tone(shape: WindowShape, noise: np.ndarray) -> np.ndarray:
+    """Noise alone spreads over all bands, and would leave the top bits of each untried."""
+    band = shape.first_band + shape.bands // 2
+    tone = np.exp(2j * np.pi * (band * np.arange(shape.samples) / shape.samples + 1 / 8))
+    tone *= 0.85 * (1 << shape.sample_bits - 1)
+    return to_codes((tone if shape.complex_input else tone.real) + noise / 8, shape.sample_bits)
+
+
+def _looped_block(core: CoreModel, codes: np.ndarray, first: int, length: int) -> Block:
     rolled = np.roll(codes, -(first % len(codes)), axis=0)
-    turns = (length + bank.shape.taps) // len(codes) + 1
-    return next(accumulate(bank, (rolled for _ in range(turns)), [length]))
+    turns = (length + port_shape(core.shape).taps) // len(codes) + 1
+    return next(core.accumulate((rolled for _ in range(turns)), [length]))

@@ -2,12 +2,17 @@
 
 from typing import Any
 
-from tauscope.host.files.writers import Output
+import numpy as np
+
+from tauscope.host.files.writers import Contents, Output
 from tauscope.host.sources.board.driver import Driver
-from tauscope.host.sources.board.playback import Cue, codes_of
-from tauscope.host.sources.capture import Capture, capture_contents, synthetic_capture, written
+from tauscope.host.sources.board.playback import Cue
+from tauscope.host.sources.board.stored import StoredSamples, codes_of, synthetic_stored
+from tauscope.host.sources.capture import capture_contents, written
+from tauscope.host.units import quantity
 from tauscope.model.errors import InputError
 from tauscope.model.instrument.protocol import Trouble
+from tauscope.model.window.design import WindowDesign
 
 _LONGEST_SECONDS = 10.0
 _TROUBLE_WARNINGS = {
@@ -20,26 +25,43 @@ def save_snapshot(
     driver: Driver,
     output: Output,
     cue: Cue | None,
-    capture: Capture | None,
+    capture: StoredSamples | None,
     block: int | None,
 ) -> tuple[dict[str, Any], str]:
-    """`block` periods, or by default as many as the memory holds.
+    """`block` periods, or by default as many as the memory holds. A window gives its gates.
 
     Returns what was written, as JSON keys and as a sentence.
     """
-    setup, shape = driver.design.setup, driver.design.bank.shape
+    design, shape = driver.design, driver.ports
     room = driver.memory_samples // shape.channels
     if cue:
-        capture = capture or synthetic_capture(driver.design.front_end)
+        capture = capture or synthetic_stored(design.front_end)
         room = min(room, capture.periods)
-        cue(codes_of(capture, 0, room))
-    periods = block or min(room, max(4 * shape.taps, int(_LONGEST_SECONDS / setup.period)))
+        cue(codes_of(capture, design, 0, room))
+    periods = block or min(room, max(4 * shape.taps, int(_LONGEST_SECONDS / design.setup.period)))
     if periods > room:
         raise InputError(f"--block: a snapshot can hold {room} periods here; give that or fewer")
     codes, troubles = driver.snapshot(periods)
     troubled = [text for trouble, text in _TROUBLE_WARNINGS.items() if trouble in troubles]
-    warnings = [*troubled, *driver.live_warnings, *driver.notes]
-    contents = capture_contents(setup, periods, is_codes=True)
-    output.write(contents, [codes], {"period": setup.period, "warnings": troubled})
-    facts, sentence = written(output, contents, periods)
-    return facts | {"warnings": warnings}, sentence
+    notes = {"period": design.setup.period, "warnings": troubled}
+    if isinstance(design, WindowDesign):
+        facts, sentence = _write_gates(output, design, codes, notes)
+    else:
+        contents = capture_contents(design.setup, periods, is_codes=True)
+        output.write(contents, [codes], notes)
+        facts, sentence = written(output, contents, periods)
+    return facts | {"warnings": [*troubled, *driver.live_warnings, *driver.notes]}, sentence
+
+
+def _write_gates(
+    output: Output, design: WindowDesign, gates: np.ndarray, notes: dict[str, Any]
+) -> tuple[dict[str, Any], str]:
+    """A column for each shot."""
+    shape, rate = design.shape, design.setup.sample_rate
+    contents = Contents(gates.T.shape, shape.complex_input, rate, shape.sample_bits, column="shot")
+    output.write(contents, [gates.T], notes | {"start": design.start, "traces": True})
+    facts, _ = written(output, contents, len(gates))
+    return facts | {"start": design.start}, (
+        f"wrote {output.path}: {len(gates)} shots of {shape.samples} samples at "
+        f"{quantity(rate, 'S/s')}, from {quantity(design.start, 's', 6)} on"
+    )

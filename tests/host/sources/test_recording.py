@@ -104,8 +104,8 @@ def test_a_run_with_no_block_leaves_no_file(tmp_path):
 
 
 def test_a_newer_version_is_named(tmp_path):
-    (tmp_path / "run").write_text('{"tauscope_blocks":2,"more":1}\n')
-    with pytest.raises(InputError, match="version 2"):
+    (tmp_path / "run").write_text('{"tauscope_blocks":3,"more":1}\n')
+    with pytest.raises(InputError, match="version 3"):
         read_recording(tmp_path / "run", example("paper").front_end)
 
 

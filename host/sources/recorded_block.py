@@ -1,0 +1,95 @@
+"""A recording's later lines: one block each. See docs/running.md."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tauscope.host.sources.readings import Reading
+from tauscope.host.sources.source import SourceBlock
+from tauscope.model.datapath import Block
+from tauscope.model.designs import AnyDesign
+from tauscope.model.window.design import WindowDesign
+from tauscope.model.words import EVENTS, Result
+
+
+@dataclass(frozen=True, eq=False)
+class HostReading:
+    """A block that the host summed itself, from a stream. It has none of a board's counts."""
+
+    source_block: SourceBlock
+
+
+Recorded = Reading | HostReading
+
+
+def block_fields(recorded: Recorded) -> dict[str, Any]:
+    if isinstance(recorded, Reading):
+        return recorded.counts | {"notes": recorded.notes} | _sum_fields(recorded.result.block)
+    block = recorded.source_block
+    fields = {"skipped": block.skipped, "keys": dict(block.keys), "notes": list(block.warnings)}
+    return fields | {"rounded": block.sums.rounded} | _sum_fields(block.sums)
+
+
+def recorded_block(
+    fields: dict[str, Any], design: AnyDesign, missing: int, notes: list[str]
+) -> Recorded:
+    """`missing` blocks before it could not be read, and `notes` join its own."""
+    sums, warnings = _sums(fields, design), (*map(str, fields["notes"]), *notes)
+    if "skipped" in fields:
+        skipped = int(fields["skipped"]) + missing * sums.periods
+        return HostReading(SourceBlock(sums, warnings, dict(fields["keys"]), skipped))
+    result = Result(sums, int(fields["sequence"]), *(int(fields[name]) for name in EVENTS))
+    return Reading(result, int(fields["dropped"]) + missing, warnings)
+
+
+def _sum_fields(block: Block) -> dict[str, Any]:
+    upper = np.triu_indices(len(block.real))
+    fields = {
+        "periods": block.periods,
+        "clipped": block.clipped,
+        "saturated": block.saturated,
+        "real": block.real[upper].tolist(),
+        "imag": None if block.imag is None else block.imag[upper].tolist(),
+    }
+    if block.total is not None:
+        parts = np.ascontiguousarray(block.total).view(float)
+        fields["total"] = parts.astype(block.real.dtype).tolist()
+    if block.powers is not None:
+        fields["powers"] = block.powers.tolist()
+    return fields
+
+
+def _sums(fields: dict[str, Any], design: AnyDesign) -> Block:
+    is_rounded = fields.get("rounded", True)
+    kind = np.int64 if is_rounded else np.float64
+    if isinstance(design, WindowDesign):
+        # A board leaves out the mirror images of a real signal's bands.
+        outputs, is_complex = design.shape.bands if is_rounded else len(design.bands), True
+        size, wanted = outputs if fields["real"] else 0, {"total", "powers"}
+    else:
+        outputs, is_complex = design.bank.shape.outputs, design.bank.shape.complex_output
+        size, wanted = outputs, {"total"} & fields.keys()
+
+    def numbers(key: str, count: int) -> np.ndarray:
+        values = np.array(fields[key], kind).reshape(count)
+        if not np.isfinite(values).all():
+            raise ValueError("a sum is not a number")
+        return values
+
+    def matrix(key: str, mirror: int) -> np.ndarray:
+        rows, columns = np.triu_indices(size)
+        values, full = numbers(key, len(rows)), np.zeros((size, size), kind)
+        full[columns, rows] = mirror * values
+        full[rows, columns] = values
+        return full
+
+    periods, clipped, saturated = (int(fields[key]) for key in ("periods", "clipped", "saturated"))
+    if periods < 1:
+        raise ValueError("a block has a period at least")
+    imag = matrix("imag", -1) if is_complex and size else None
+    block = Block(matrix("real", 1), imag, periods, clipped, saturated)
+    if "total" in wanted:
+        parts = numbers("total", outputs * (1 + is_complex)).astype(float)
+        block = replace(block, total=parts.view(complex) if is_complex else parts)
+    return replace(block, powers=numbers("powers", outputs)) if "powers" in wanted else block
