@@ -16,17 +16,17 @@ from tauscope.host.commands.report import add_report_arguments, chosen_outputs, 
 from tauscope.host.console import warn
 from tauscope.host.files import check_output
 from tauscope.host.files.writers import Output
-from tauscope.host.load import load_design
+from tauscope.host.load import load_any_design
 from tauscope.host.sources.board.driver import Driver
 from tauscope.host.sources.board.live import board_readings, default_block, open_board
 from tauscope.host.sources.board.playback import Cue
 from tauscope.host.sources.board.self_test import self_test
 from tauscope.host.sources.board.snapshot import save_snapshot
-from tauscope.host.sources.capture import Capture, open_capture
+from tauscope.host.sources.board.stored import StoredSamples, open_stored
 from tauscope.host.sources.readings import Reading
 from tauscope.host.sources.recording import Recorder
 from tauscope.host.sources.source import Source, SourceBlock
-from tauscope.model.design import Design
+from tauscope.model.designs import AnyDesign
 from tauscope.model.errors import InputError, ToolError
 from tauscope.model.instrument.converters import plan_adc
 from tauscope.model.setup import Setup
@@ -58,11 +58,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    design = load_design(args.setup)
+    design = load_any_design(args.setup)
     _check(args, design)
-    capture = open_capture(args.capture, design.setup, selection_of(args)) if args.capture else None
-    if capture:
-        capture.outputs(design)
+    capture = open_stored(args.capture, design, selection_of(args)) if args.capture else None
     # Everything that can be refused is refused before the board is touched or compiled.
     outputs = chosen_outputs(design.setup, args)
     snapshot = args.snapshot and Output(args.snapshot, input_files(design.setup, args))
@@ -77,7 +75,7 @@ def run(args: argparse.Namespace) -> None:
                 report(Source(driver.design, blocks, truth), outputs, args)
 
 
-def _check(args: argparse.Namespace, design: Design) -> None:
+def _check(args: argparse.Namespace, design: AnyDesign) -> None:
     setup = design.setup
     for job, flags in _UNUSED.items():
         for flag in flags if getattr(args, job) else ():
@@ -119,7 +117,7 @@ def _stoppable(args: argparse.Namespace) -> Iterator[None]:
 
 @contextmanager
 def _blocks(
-    readings: Iterator[Reading], design: Design, setup: Setup, args: argparse.Namespace
+    readings: Iterator[Reading], design: AnyDesign, setup: Setup, args: argparse.Namespace
 ) -> Iterator[Iterator[SourceBlock]]:
     """As many as were asked for, each recorded before it is estimated."""
     with Recorder(args.record, design, setup) if args.record else nullcontext() as recorder:
@@ -136,7 +134,7 @@ def _snapshot(
     driver: Driver,
     output: Output,
     cue: Cue | None,
-    capture: Capture | None,
+    capture: StoredSamples | None,
     args: argparse.Namespace,
 ) -> None:
     facts, sentence = save_snapshot(driver, output, cue, capture, args.block)
@@ -166,4 +164,4 @@ def _self_test(driver: Driver, args: argparse.Namespace) -> None:
             "that `tauscope build` met timing"
         )
     if not args.json:
-        print("self-test passed: the board's R_dd equals the model's, bit for bit")
+        print("self-test passed: the board's sums equal the model's, bit for bit")
