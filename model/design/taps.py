@@ -8,7 +8,7 @@ around m with the shape Q, the same for every m, and nothing else.
 from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg
+from scipy import fft, linalg
 
 from tauscope.model.bank import dense_taps
 from tauscope.model.design.bands import band_offset
@@ -181,6 +181,18 @@ class TapDesigner:
 
 def _inverse_transform(dopplers: np.ndarray, length: int) -> np.ndarray:
     return np.exp(2j * np.pi * np.outer(np.arange(length), dopplers)) / len(dopplers)
+
+
+def harmonic_gains(
+    front_end: FrontEnd, weights: np.ndarray, harmonics: np.ndarray, doppler: float
+) -> np.ndarray:
+    """`weights @ front_end.matrix(harmonics, doppler).T`, by a transform where that can be."""
+    setup = front_end.setup
+    if setup.sampler.kind != "uniform":
+        return weights @ front_end.matrix(harmonics, doppler).T
+    turns = np.exp(2j * np.pi * doppler * front_end.offsets / setup.period)
+    aliases = fft.ifft(weights * turns, norm="forward")[..., harmonics % len(turns)]
+    return aliases * (front_end.spectrum((harmonics + doppler) / setup.period) / setup.period)
 
 
 def band_gains(front_end: FrontEnd, taps: np.ndarray, bands: np.ndarray) -> np.ndarray:

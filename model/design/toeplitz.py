@@ -4,6 +4,7 @@ In time order the Gram matrix is Toeplitz, so no step needs more than a transfor
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft, linalg
@@ -32,10 +33,8 @@ class ToeplitzFit:
         around = np.lib.stride_tricks.sliding_window_view(near, len(neighbours), axis=1)
         self._near = around.transpose(1, 0, 2).reshape(len(bands), -1)
 
-        # Newest first: sample s of the taps lies at the time t[s], in periods.
-        times = (channels - 1 - np.arange(channels * longest)) / channels
-        self._carriers = np.exp(2j * np.pi * np.outer(bands, times[:channels]))
-        self._waves = np.exp(2j * np.pi * np.add.outer(dopplers, neighbours).reshape(-1, 1) * times)
+        self._carriers = np.exp(2j * np.pi * np.outer(bands, _times(channels, 1)))
+        self._frequencies = tuple(np.add.outer(dopplers, neighbours).ravel())
 
         folded = np.zeros((channels, len(dopplers)))
         np.add.at(folded, front_end.harmonics % channels, np.abs(gains(front_end.harmonics).T) ** 2)
@@ -48,10 +47,13 @@ class ToeplitzFit:
         size = self._channels * length
         column = self._correlation[:size] + constant * self._correlation[0].real
         column[0] += ridge * self._correlation[0].real
-        inverse, waves = _inverse(column), self._waves[:, :size].conj()
+        inverse = _inverse(column)
+        series, polynomials = _waves(self._channels, length, self._frequencies)
 
         def solve(window: np.ndarray) -> np.ndarray:
-            cross = (self._near.conj() * (window.ravel() / self._count)) @ waves
+            cross = (
+                (self._near.conj() * (window.ravel() / self._count)) @ series.conj() @ polynomials
+            )
             rows = inverse(cross * np.tile(self._carriers.conj(), length))
             return rows.reshape(len(rows), length, -1).transpose(0, 2, 1)[:, ::-1]
 
@@ -68,7 +70,8 @@ class ToeplitzFit:
 
     def passbands(self, taps: np.ndarray) -> np.ndarray:
         rows = _in_time(taps) * np.tile(self._carriers, taps.shape[2])
-        return self._near * (rows @ self._waves[:, : rows.shape[1]].T)
+        series, polynomials = _waves(self._channels, taps.shape[2], self._frequencies)
+        return self._near * (rows @ polynomials.T @ series.T)
 
 
 def _in_time(taps: np.ndarray) -> np.ndarray:
@@ -78,24 +81,41 @@ def _in_time(taps: np.ndarray) -> np.ndarray:
 def _inverse(column: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """Solves the Hermitian Toeplitz system with this first column, for each row that it is given.
 
-    By Gohberg and Semencul, the inverse is A Aᴴ - B Bᴴ for two triangular Toeplitz matrices that
-    follow from its own first column.
+    The inverse is C Sᴴ + Cᴴ S over twice its first entry, where C is the circulant and S the
+    skew-circulant matrix of its own first column.
     """
     size, unit = len(column), np.eye(1, len(column))[0] + 0j
     first = linalg.solve_toeplitz(column, unit)
-    # Levinson's recursion loses digits that a step of refinement brings back.
-    first += linalg.solve_toeplitz(column, unit - linalg.matmul_toeplitz(column, first))
-    first /= np.sqrt(first[0].real)
-    padded = fft.next_fast_len(2 * size)
-    factors = [fft.fft(each, padded) for each in (first, np.r_[0, first[:0:-1].conj()])]
+    twist = np.exp(1j * np.pi * np.arange(size) / size)
+    circulant, skew = fft.fft(first) / (2 * first[0].real), fft.fft(first * twist)
 
     def solve(rows: np.ndarray) -> np.ndarray:
-        spectra, terms = fft.fft(rows, padded), []
-        for factor in factors:
-            half = fft.ifft(spectra * factor.conj(), overwrite_x=True)
-            half[:, size:] = 0
+        spectra, terms = fft.fft(rows * twist), []
+        for inner, outer in ((skew.conj(), circulant), (skew, circulant.conj())):
+            half = fft.ifft(spectra * inner, overwrite_x=True)
+            half *= twist.conj()
             terms.append(fft.fft(half, overwrite_x=True))
-            terms[-1] *= factor
-        return fft.ifft(terms[0] - terms[1], overwrite_x=True)[:, :size]
+            terms[-1] *= outer
+        return fft.ifft(terms[0] + terms[1], overwrite_x=True)
 
     return solve
+
+
+@lru_cache(maxsize=2)
+def _waves(channels: int, length: int, frequencies: tuple[float, ...]) -> tuple[np.ndarray, ...]:
+    """exp(j2π f t) for the taps' times, as two thin factors: it is so smooth that a few Chebyshev
+    nodes give it to the last digit."""
+    reach = np.pi * length * np.abs(frequencies).max()
+    count = int(reach + 12 * np.cbrt(reach)) + 1
+    angles = np.pi * (np.arange(count) + 0.5) / count
+    middle = 1 - length / 2
+    at_nodes = np.exp(2j * np.pi * np.outer(frequencies, middle + length / 2 * np.cos(angles)))
+    series = at_nodes @ np.cos(np.outer(angles, np.arange(count))) * (2 / count)
+    series[:, 0] /= 2
+    places = (_times(channels, length) - middle) / (length / 2)
+    return series, np.polynomial.chebyshev.chebvander(places, count - 1).T + 0j
+
+
+def _times(channels: int, length: int) -> np.ndarray:
+    """Of the samples under the taps, in periods, newest first."""
+    return (channels - 1 - np.arange(channels * length)) / channels

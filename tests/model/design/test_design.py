@@ -7,6 +7,7 @@ from scipy import signal
 
 from tauscope.model.datapath import bank_outputs
 from tauscope.model.design import design_bank
+from tauscope.model.design import taps as taps_module
 from tauscope.model.errors import InputError
 from tauscope.model.estimator import Estimator
 from tauscope.model.setup import ChannelTable
@@ -145,6 +146,22 @@ def test_a_pulse_may_start_before_time_zero_on_an_uneven_grid():
 def test_a_setup_that_cannot_work_is_refused_with_the_reason(parts, keys, words):
     with pytest.raises(InputError, match=words):
         build(*parts, **keys)
+
+
+@pytest.mark.parametrize("name", ["rectangular", "mixed down", "undersampled burst"])
+def test_the_toeplitz_fit_gives_the_dense_fits_bank(name, monkeypatch):
+    dense = build(*FRONT_ENDS[name])
+    residual = dense.residual
+    monkeypatch.setattr(taps_module, "_LEAST_TOEPLITZ_CHANNELS", 1)
+    quick = build(*FRONT_ENDS[name])
+    assert quick.bank.shape == dense.bank.shape
+    assert abs(quick.bank.taps - dense.bank.taps).max() < 2
+    assert quick.residual == pytest.approx(residual, rel=0.01)
+
+    harmonics, weights = np.arange(-70, 70), dense.taps[:, :, 1]
+    plain = weights @ dense.front_end.matrix(harmonics, 0.3).T
+    found = taps_module.harmonic_gains(dense.front_end, weights, harmonics, 0.3)
+    np.testing.assert_allclose(found, plain, atol=1e-12 * abs(plain).max())
 
 
 def test_doubtful_designs_warn():
