@@ -7,8 +7,10 @@ import sys
 from collections.abc import Sequence
 
 from tauscope import __version__
+from tauscope.host.console import spell_out_symbols
 
 COMMANDS = {
+    "init": "a setup and its pulse, from a recording alone",
     "design": "rates, bands, taps, predicted errors, and the boards that fit",
     "synth": "a capture of the setup's synthetic channel, truth included",
     "emulate": "what the low-rate front end would have sampled from a full-rate recording",
@@ -31,6 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
     # The matrices are small: more BLAS threads only wait for each other.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    spell_out_symbols()
     try:
         args = _parser(arguments[0] if arguments else None).parse_args(arguments)
         status = args.run(args) or 0

@@ -1,5 +1,6 @@
 """From a setup file, and the files that it names, to the model's objects."""
 
+import re
 import tomllib
 from pathlib import Path
 
@@ -60,6 +61,11 @@ def load_any_design(path: str | Path) -> AnyDesign:
 
 
 def _toml_mend(text: str) -> str:
+    values = re.sub(r"""(?m)"[^"\n]*"|'[^'\n]*'|#.*$""", "", text)
+    if bare := re.search(r"(?<![\w.])([-+]?)(\.\d[\d_]*|\d[\d_]*\.(?!\d))([eE][-+]?\d+)?", values):
+        sign, digits, exponent = bare.groups("")
+        digits = f"0{digits}" if digits[0] == "." else f"{digits}0"
+        return f"; a point needs a digit on both sides: write {bare[0]} as {sign}{digits}{exponent}"
     if any(quote in text for quote in "“”‘’"):
         return '; replace the curly quotes with plain ones (")'
     if "\N{NO-BREAK SPACE}" in text:

@@ -16,6 +16,7 @@ from tauscope.model.setup import ChannelTable
 
 MAX_SYNTHETIC_SAMPLES = 1 << 26
 _JAKES_RAYS = 64
+_FEW_LAGS = 8  # up to here a plain sum is quicker than transforms
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,11 @@ def synthesize(front_end: FrontEnd, channel: ChannelTable | None = None) -> Synt
         raise InputError(
             f"channel.periods: a synthetic capture holds {MAX_SYNTHETIC_SAMPLES} samples at most; "
             "ask for fewer periods"
+        )
+    if setup.period_samples != setup.sampler.channels:
+        raise InputError(
+            "period: a synthetic capture needs a whole number of samples in it; give "
+            f"{setup.sampler.channels / setup.sample_rate:.12g}"
         )
     rng = np.random.default_rng(channel.seed)
     is_complex = setup.sampler.is_complex
@@ -73,6 +79,7 @@ def sampled_echoes(front_end: FrontEnd, delays: np.ndarray) -> tuple[int, np.nda
         front_end.pulse.support, front_end.filter.support if front_end.filter else 0
     )
     lags = np.arange(min(0, int(np.floor(start / period)) - 1), max(0, int(stop / period) + 2) + 1)
+    lags = lags if front_end.setup.is_periodic else np.zeros(1, int)
     times = lags[:, None] * period - delays
     if front_end.setup.sampler.kind == "bandpass":
         echoes = _filtered_pulse(front_end, times, front_end.shifts)
@@ -86,6 +93,12 @@ def sampled_echoes(front_end: FrontEnd, delays: np.ndarray) -> tuple[int, np.nda
 def superpose(gains: np.ndarray, echoes: np.ndarray) -> np.ndarray:
     """The periods to which every echo of gains (..., periods, paths) has contributed."""
     count = gains.shape[-2]
+    if len(echoes) <= _FEW_LAGS:
+        last = len(echoes) - 1
+        samples = gains[..., last:, :] @ echoes[0]
+        for lag in range(1, last + 1):
+            samples += gains[..., last - lag : count - lag, :] @ echoes[lag]
+        return samples
     size = fft.next_fast_len(count)
     spectra = fft.fft(gains, size, axis=-2)
     samples = np.empty((*gains.shape[:-2], count - len(echoes) + 1, echoes.shape[2]), complex)

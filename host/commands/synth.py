@@ -2,6 +2,7 @@
 
 import argparse
 import json
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,7 +32,10 @@ def run(args: argparse.Namespace) -> None:
     periods, delays = len(made.samples), made.delays.tolist()
     is_codes = setup.channel is not None and setup.channel.quantize
     contents = capture_contents(setup, periods, is_codes=is_codes)
-    outputs["output"].write(contents, [made.samples], {"period": setup.period, "delays": delays})
+    samples = made.samples
+    if periods > 1 and not setup.is_periodic:  # a shot in each column
+        contents, samples = replace(contents, shape=samples.T.shape), samples.T
+    outputs["output"].write(contents, [samples], {"period": setup.period, "delays": delays})
     for key, values, name, column in (
         ("true_gains", made.gains, "gains", "path"),
         ("sent", made.symbols, "symbols", "symbol"),

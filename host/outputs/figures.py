@@ -12,7 +12,7 @@ from tauscope.host.outputs.plot import picture_format
 from tauscope.host.outputs.profile import echo_profile
 from tauscope.host.results import Result
 from tauscope.host.sources.source import Source
-from tauscope.host.units import distance, prefix_for, quantity
+from tauscope.host.units import distance, prefix_for, quantity, reach_of
 from tauscope.model.setup import Setup
 
 Keys = dict[str, Any]  # a result as its JSON has it
@@ -27,10 +27,9 @@ def save(figure: Figure, path: str | Path) -> None:
         figure.savefig(file, format=format, dpi=100)
 
 
-def profile_figure(source: Source, last: Result, gains: np.ndarray | None) -> Figure:
+def profile_figure(source: Source, result: Result, gains: np.ndarray | None) -> Figure:
     """The paths of one block over what a matched filter shows."""
-    design, matched_filter, result = source.design, source.matched_filter, last.json_keys()
-    setup, paths, origin = design.setup, result["paths"], last.basis.origin
+    design, setup, origin = source.design, source.design.setup, result.basis.origin
     heights = [3.6] if gains is None else [3.2, 1.6, 1.6]
     figure = Figure((8, sum(heights)), layout="constrained")
     axes, *below = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
@@ -41,49 +40,53 @@ def profile_figure(source: Source, last: Result, gains: np.ndarray | None) -> Fi
         order = np.argsort(delays)
         return delays[order] / scale, np.maximum(levels[order], _FLOOR_DB - 1)
 
-    if matched_filter is not None:
+    if source.matched_filter is not None:
         label = "matched filter, full rate"
-        axes.fill_between(*curve(matched_filter), _FLOOR_DB, color="0.78", lw=0.6, label=label)
-    label = "matched filter, low rate"
-    axes.plot(
-        *curve(echo_profile(design, last.basis.block.sums)[1]),
-        color="0.35",
-        lw=0.8,
-        ls="--",
-        label=label,
-    )
-    strongest = max((path["power"] for path in paths), default=0) or 1.0
-    for index, path in enumerate(paths):
-        delay, colour = path["delay"] / scale, "C3" if gains is None else f"C{index}"
-        level = max(10 * np.log10(path["power"] / strongest + 1e-30), _FLOOR_DB + 1)
+        axes.fill_between(
+            *curve(source.matched_filter), _FLOOR_DB, color="0.78", lw=0.6, label=label
+        )
+    levels = echo_profile(design, result.basis.block.sums)[1]
+    axes.plot(*curve(levels), color="0.35", lw=0.8, ls="--", label="matched filter, low rate")
+    draw_paths(axes, result, scale, coloured=gains is not None)
+    axes.set(xlim=(0, setup.period / scale), xlabel=f"delay ({prefix}s)")
+    add_distances(axes, setup, scale)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+    if gains is not None:
+        _draw_gains(below[0], below[1], gains)
+    return titled(figure, setup, [result.json_keys()])
+
+
+def draw_paths(axes: Axes, result: Result, scale: float, *, coloured: bool) -> None:
+    """Stems of power in dB, against delay in units of `scale`."""
+    strongest = max((path.power for path in result.paths), default=0) or 1.0
+    for index, path in enumerate(result.paths):
+        delay, colour = path.delay / scale, f"C{index}" if coloured else "C3"
+        level = max(10 * np.log10(path.power / strongest + 1e-30), _FLOOR_DB + 1)
         axes.vlines(delay, _FLOOR_DB, level, colour, lw=1.4)
         label = "" if index else "estimate ± 2 std"
         axes.errorbar(
-            delay, level, None, 2 * path["delay_std"] / scale, "o", color=colour, label=label
+            delay, level, None, 2 * path.delay_std / scale, "o", color=colour, label=label
         )
-    if result.get("truth"):
-        truth = np.array(result["truth"]) / scale
+    if result.truth:
+        truth = np.array(result.truth) / scale
         axes.plot(truth, np.full(len(truth), 3.0), "kv", ms=5, label="true delay")
-    axes.set(xlim=(0, setup.period / scale), ylim=(_FLOOR_DB, 5))
-    axes.set(xlabel=f"delay ({prefix}s)", ylabel="power (dB)")
+    axes.set(ylim=(_FLOOR_DB, 5), ylabel="power (dB)")
+
+
+def add_distances(axes: Axes, setup: Setup, scale: float) -> None:
     if setup.speed:
-        length, unit = prefix_for(0.999 * distance(setup, setup.period))
+        length, unit = prefix_for(0.999 * distance(setup, reach_of(setup)))
         ratio = distance(setup, scale) / length
         top = axes.secondary_xaxis("top", (lambda x: x * ratio, lambda x: x / ratio))
         top.set_xlabel(f"distance ({unit}m)")
-    figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=9)
-    _title(figure, setup, [result])
-    if gains is not None:
-        _draw_gains(below[0], below[1], gains)
-    return figure
 
 
 def tracks_figure(setup: Setup, results: list[Keys]) -> Figure:
     """Delay and power against time, one colour for each path."""
     figure = Figure((8, 5), layout="constrained")
     delay_axes, power_axes = figure.subplots(2, sharex=True, height_ratios=(2, 1))
-    scale, prefix = prefix_for(0.999 * setup.period)
-    time_scale, time_prefix = prefix_for(results[-1]["time"])
+    scale, prefix = prefix_for(0.999 * reach_of(setup))
+    time_scale, time_prefix = prefix_for(results[-1]["time"]) if setup.is_periodic else (1.0, "")
     tracks: dict[int, list[tuple[float, ...]]] = {}
     for result in results:
         for path in result["paths"]:
@@ -101,23 +104,29 @@ def tracks_figure(setup: Setup, results: list[Keys]) -> Figure:
     for index, delay in enumerate(results[0].get("truth", ())):
         delay_axes.axhline(delay / scale, color="k", lw=0.5, label="" if index else "true delay")
     low, high = delay_axes.get_ylim()
-    edge = 0.02 * setup.period / scale
-    delay_axes.set(ylim=(max(low, -edge), min(high, 51 * edge)), ylabel=f"delay ({prefix}s)")
-    power_axes.set(xlabel=f"time ({time_prefix}s)", ylabel="power (dB)")
+    edge = 0.02 * reach_of(setup) / scale
+    low = max(low, min(setup.window[0] / scale, 0) - edge)
+    delay_axes.set(ylim=(low, min(high, 51 * edge)), ylabel=f"delay ({prefix}s)")
+    power_axes.set(
+        xlabel=f"time ({time_prefix}s)" if setup.is_periodic else "shot", ylabel="power (dB)"
+    )
     if tracks:
         figure.legend(loc="outside lower center", ncols=6, frameon=False, fontsize=9)
-    _title(figure, setup, results)
-    return figure
+    return titled(figure, setup, results)
 
 
-def _title(figure: Figure, setup: Setup, results: list[Keys]) -> None:
+def titled(figure: Figure, setup: Setup, results: list[Keys]) -> Figure:
     kind = "complex" if setup.sampler.is_complex else "real"
+    each = "" if setup.is_windowed else f"{setup.sampler.channels} "
     title = (
-        f"{setup.sampler.channels} {kind} samples a period, {quantity(setup.sample_rate, 'S/s', 4)}"
+        f"{each}{kind} samples{' a period' * bool(each)}, {quantity(setup.sample_rate, 'S/s', 4)}"
     )
+    if thickness := len(results) == 1 and results[0].get("thickness"):
+        title = f"thickness {quantity(thickness, 'm', 5)}, from {title}"
     if any(result["warnings"] for result in results):
         title += " (with warnings)"
     figure.suptitle(title, fontsize=11)
+    return figure
 
 
 def _draw_gains(size_axes: Axes, phase_axes: Axes, rows: np.ndarray) -> None:

@@ -12,6 +12,7 @@ from tauscope.host.pipeline import Take
 from tauscope.host.results import Result
 from tauscope.host.sources.source import Source
 from tauscope.model.errors import InputError
+from tauscope.model.window.design import WindowDesign
 
 _PLOTTED_BLOCKS = 1 << 13
 
@@ -48,10 +49,12 @@ class _History:
 def _draw(path: Path, source: Source, history: _History, gains: list[np.ndarray]) -> None:
     if history.last is None:
         return
-    from tauscope.host.outputs import figures
+    from tauscope.host.outputs import figures, shot_figure
 
     if history.last.block:
         figure = figures.tracks_figure(source.design.setup, history.results)
+    elif isinstance(source.design, WindowDesign):
+        figure = shot_figure.shot_figure(source.design, history.last)
     else:
         figure = figures.profile_figure(source, history.last, np.vstack(gains) if gains else None)
     figures.save(figure, path)

@@ -18,6 +18,7 @@ MAX_CHANNELS = 512  # of a bank with taps; a longer period is worked on as a win
 MAX_PERIOD_SAMPLES = 1 << 22
 MAX_WINDOW_SAMPLES = 1 << 18
 MAX_PATHS = MAX_BANDS - 1
+_SYNTHETIC_SAMPLES = MAX_PERIOD_SAMPLES  # of a windowed capture, unless `periods` is given
 _SAME_RATE = 1e-6
 _WHOLE_SAMPLE = 1e-7  # what a double's rounding can leave of the longest period, and more
 
@@ -176,6 +177,10 @@ class Setup(Table):
             raise ValueError("timing.gate: use `window` in its place, for the part that is kept")
         if unused := sorted(self.bank.model_fields_set & {"method", "structure", "taps"}):
             raise ValueError(f"bank.{unused[0]}: a window's bank has no taps; remove the key")
+        if self.channel and "periods" not in self.channel.model_fields_set:
+            fitting = _SYNTHETIC_SAMPLES // self.sampler.channels if self.is_periodic else 1
+            vars(self)["channel"] = channel = self.channel.model_copy()
+            vars(channel)["periods"] = min(channel.periods, fitting)
         return self
 
     @model_validator(mode="after")

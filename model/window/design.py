@@ -83,7 +83,8 @@ class WindowDesign:
 
     def spectrum(self, bands: np.ndarray) -> np.ndarray:
         """The bands of an echo of gain 1 whose middle lies on the gate's first sample."""
-        return _centred(self.front_end, self.response, bands / self.length)
+        mixer = np.exp(-2j * np.pi * self.front_end.center * self.start)  # its phase there
+        return mixer * _centred(self.front_end, self.response, bands / self.length)
 
     @cached_property
     def gate(self) -> Gate:

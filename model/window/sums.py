@@ -92,3 +92,33 @@ def in_bands(design: WindowDesign, block: Block) -> Block:
         return block
     powers = None if powers is None else np.concatenate([powers[:0:-1], powers])
     return replace(block, total=np.concatenate([total[:0:-1].conj(), total]), powers=powers)
+
+
+def band_trace(design: WindowDesign, block: Block) -> np.ndarray:
+    """The block's mean gate, as far as its bands show it."""
+    total = in_bands(design, block).total
+    assert total is not None
+    return _gate_of(design, design.bands, total / block.periods)
+
+
+def path_trace(design: WindowDesign, delays: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """The gate that these paths would fill, from well beyond the bands."""
+    count = len(design.bands)
+    bands = np.arange(design.bands[0] - count, design.bands[-1] + count + 1)
+    if not (design.shape.complex_input or design.response.is_low_pass):
+        bands = bands[bands > 0]
+    places = (delays + design.response.middle - design.start) / design.length
+    turns = bands + design.front_end.center * design.length
+    outputs = np.zeros(len(bands), complex)
+    for place, gain in zip(places, gains, strict=True):
+        outputs += gain * np.exp(-2j * np.pi * turns * place)
+    return _gate_of(design, bands, outputs * design.spectrum(bands * 1.0))
+
+
+def _gate_of(design: WindowDesign, bands: np.ndarray, outputs: np.ndarray) -> np.ndarray:
+    bins = np.zeros(design.shape.samples, complex)
+    np.add.at(bins, bands % len(bins), outputs)
+    gate = fft.ifft(bins)
+    if design.shape.complex_input:
+        return gate
+    return gate.real * (1 if design.response.is_low_pass else 2)

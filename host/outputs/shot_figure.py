@@ -1,0 +1,75 @@
+"""A picture of one block of a window: its trace, the window, and the echoes fitted to it."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from tauscope.host.outputs.figures import add_distances, draw_paths, titled
+from tauscope.host.outputs.profile import echo_profile
+from tauscope.host.results import Result
+from tauscope.host.sources.source import Trace
+from tauscope.host.units import prefix_for, reach_of
+from tauscope.model.window.design import WindowDesign
+from tauscope.model.window.sums import band_trace, path_trace
+
+_HEADROOM = 1.6  # over the window's peak: a transmit pulse may run off the picture
+_MOST_POINTS = 1 << 13
+
+
+def shot_figure(design: WindowDesign, result: Result) -> Figure:
+    setup, block, origin = design.setup, result.basis.block, result.basis.origin
+    scale, prefix = prefix_for(0.999 * reach_of(setup))
+    figure = Figure((8, 5.4), layout="constrained")
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    if block.trace:
+        trace, label = block.trace(), "trace" if result.periods == 1 else "mean trace"
+    else:
+        values, label = band_trace(design, block.sums), "trace within the bands"
+        trace = Trace(design.start, setup.sample_rate, values, np.zeros(len(values), bool))
+    _draw_trace(top, design, result, trace, label, scale)
+
+    delays, levels = echo_profile(design, block.sums)
+    bottom.plot((delays - origin) / scale, levels, color="0.35", lw=0.8, label="matched filter")
+    draw_paths(bottom, result, scale, coloured=False)
+    for axes in (top, bottom):
+        label = "window" if axes is top else ""
+        axes.axvspan(*np.subtract(setup.window, origin) / scale, color="C0", alpha=0.1, label=label)
+    ends = min(trace.start, setup.window[0]), max(trace.times[-1], setup.window[1])
+    bottom.set(xlabel=f"delay ({prefix}s)", xlim=np.subtract(ends, origin) / scale)
+    add_distances(top, setup, scale)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+    return titled(figure, setup, [result.json_keys()])
+
+
+def _draw_trace(
+    axes: Axes, design: WindowDesign, result: Result, trace: Trace, label: str, scale: float
+) -> None:
+    """A complex trace is drawn as its size."""
+    origin, is_complex = result.basis.origin, np.iscomplexobj(trace.values)
+    times = (trace.times - origin) / scale
+    values = np.abs(trace.values) if is_complex else trace.values
+    baseline = 0.0 if is_complex else float(np.median(values))
+    axes.plot(*_thinned(times, values), color="0.45", lw=0.7, label=label)
+    if trace.clipped.any():
+        axes.plot(times[trace.clipped], values[trace.clipped], "C1.", ms=2, label="clipped")
+    steady = [path for path in result.paths if path.phase is not None]
+    if steady:
+        gains = np.array([path.power**0.5 * np.exp(1j * (path.phase or 0)) for path in steady])
+        fitted = path_trace(design, np.array([path.delay + origin for path in steady]), gains)
+        at = (design.start - origin + np.arange(len(fitted)) / trace.rate) / scale
+        fitted = np.abs(fitted) if is_complex else fitted + baseline
+        axes.plot(*_thinned(at, fitted), color="C3", lw=0.6, alpha=0.8, label="fitted echoes")
+    first, last = design.start + np.array([design.heard.start, design.heard.stop]) / trace.rate
+    inside = values[(trace.times >= first) & (trace.times <= last)]
+    if reach := _HEADROOM * np.abs(inside - baseline).max(initial=0):
+        axes.set_ylim(baseline - reach * (not is_complex), baseline + reach)
+    axes.set(ylabel="size" if is_complex else "signal")
+
+
+def _thinned(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The extremes of each stretch, which look like all of the samples."""
+    if len(values) <= _MOST_POINTS:
+        return times, values
+    starts = np.arange(0, len(values), 2 * len(values) // _MOST_POINTS)
+    ends = [extreme.reduceat(values, starts) for extreme in (np.minimum, np.maximum)]
+    return np.repeat(times[starts], 2), np.column_stack(ends).ravel()
