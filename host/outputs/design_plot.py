@@ -7,6 +7,7 @@ from tauscope.host.units import prefix_for
 from tauscope.model.design import Design
 from tauscope.model.design.bands import band_offset
 from tauscope.model.design.taps import tap_response
+from tauscope.model.window.design import WindowDesign
 
 _DOPPLERS = (np.arange(16) + 0.5) / 16 - 0.5
 _SHOWN_OUTPUTS = 17
@@ -36,6 +37,27 @@ def design_figure(design: Design) -> Figure:
     for response in responses.transpose(1, 2, 0):
         bottom.plot(axis, _decibels(response.ravel()), linewidth=0.7)
     bottom.set(xlabel=f"frequency ({prefix}Hz)", ylabel="pulse to each output (dB)", ylim=(-90, 5))
+    return figure
+
+
+def window_figure(design: WindowDesign) -> Figure:
+    front_end, (low, high) = design.front_end, design.bands[[0, -1]] / design.length
+    frequencies = np.linspace(2 * low - high, 2 * high - low, 2048)
+    if not (design.shape.complex_input or design.response.is_low_pass):
+        frequencies = frequencies[frequencies >= 0]
+    scale, prefix = prefix_for(np.abs(frequencies + front_end.center).max())
+    axis, edges = (
+        (np.array(each) + front_end.center) / scale for each in (frequencies, [low, high])
+    )
+    figure = Figure(figsize=(8, 3.6), layout="constrained")
+    axes = figure.subplots()
+    axes.plot(
+        axis, _decibels(front_end.pulse.spectrum(frequencies + front_end.center)), label="pulse"
+    )
+    axes.plot(axis, _decibels(front_end.spectrum(frequencies)), "--", label="at the ADC")
+    axes.axvspan(*edges, color="0.9", label=f"{len(design.bands)} bands")
+    axes.set(xlabel=f"frequency ({prefix}Hz)", ylabel="spectrum (dB)", ylim=(-80, 5))
+    axes.legend()
     return figure
 
 

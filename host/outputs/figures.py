@@ -117,10 +117,9 @@ def tracks_figure(setup: Setup, results: list[Keys]) -> Figure:
 
 def titled(figure: Figure, setup: Setup, results: list[Keys]) -> Figure:
     kind = "complex" if setup.sampler.is_complex else "real"
-    each = "" if setup.is_windowed else f"{setup.sampler.channels} "
-    title = (
-        f"{each}{kind} samples{' a period' * bool(each)}, {quantity(setup.sample_rate, 'S/s', 4)}"
-    )
+    what = "samples" if setup.is_windowed else "samples a period"
+    count = "" if setup.is_windowed else f"{setup.sampler.channels} "
+    title = f"{count}{kind} {what}, {quantity(setup.sample_rate, 'S/s', 4)}"
     if thickness := len(results) == 1 and results[0].get("thickness"):
         title = f"thickness {quantity(thickness, 'm', 5)}, from {title}"
     if any(result["warnings"] for result in results):
