@@ -7,7 +7,7 @@ from copy import copy
 import numpy as np
 
 from tauscope.host.results import Basis, PathResult, Result
-from tauscope.host.sources.source import Source, SourceBlock, Stored
+from tauscope.host.sources.source import Lock, Source, SourceBlock, Stored
 from tauscope.host.units import distance
 from tauscope.model.designs import cells_of, estimator_for, history_of
 from tauscope.model.estimator import Estimate
@@ -15,6 +15,7 @@ from tauscope.model.estimator.drift import Drift, common_drift, follow, probe_dr
 from tauscope.model.estimator.tracking import Track, wrapped
 
 _CLEAR_SILENCE = 0.7  # of the longest, from which another silence rivals it
+_SAME_PATH = 0.3  # cells
 
 Take = Callable[[Result], object]
 # An output opens for a source, takes each of its results, and finishes on leaving.
@@ -39,7 +40,9 @@ class _Stage:
 
     def __init__(self, source: Source, relative: bool) -> None:
         design = source.design
-        self._source, self._setup, self._relative = source, design.setup, relative
+        self._source, self._setup = source, design.setup
+        self._is_locked = design.setup.timing.sync == "signal"
+        self._relative = relative or self._is_locked
         # A window has ends. A whole period is a circle, on which delays wrap.
         self._wraps = design.setup.timing.window is None
         self._estimator = estimator_for(design)
@@ -54,9 +57,10 @@ class _Stage:
         estimate = self._estimator.estimate(sums)
         middle = self._elapsed + block.skipped + sums.periods / 2
         tracks = follow(self._tracker, middle, estimate, period)
-        drift = self._surveyed or (self._source.has_clock and common_drift(self._tracker.tracks))
-        origin, paths = self._paths(estimate, tracks)
-        warnings = [*block.warnings, *([drift.warning(period)] if drift else [])]
+        origin, paths = self._paths(estimate, tracks, block.lock)
+        drift, warnings = self._drift(block.lock), list(block.warnings)
+        if drift and not block.lock:
+            warnings.append(drift.warning(period))
         result = Result(
             paths=paths,
             warnings=list(dict.fromkeys(warnings + estimate.warnings)),
@@ -83,11 +87,26 @@ class _Stage:
 
         return probe_drift(estimate_at, stored.periods, self._setup.period, cells_of(design))
 
-    def _paths(self, estimate: Estimate, tracks: list[Track]) -> tuple[float, list[PathResult]]:
+    def _drift(self, lock: Lock | None) -> Drift | None:
+        if lock is None:
+            has_clock = self._source.has_clock
+            return self._surveyed or (common_drift(self._tracker.tracks) if has_clock else None)
+        if lock.drift is None:
+            return None
+        # A strong echo that moves pulls the lock along, and the first path seems to move instead.
+        return Drift(lock.drift + (self._first.speed if self._first else 0), lock.drift_std or 0.0)
+
+    def _paths(
+        self, estimate: Estimate, tracks: list[Track], lock: Lock | None
+    ) -> tuple[float, list[PathResult]]:
         """The delay that counts as 0, and the paths from there on."""
         setup, period = self._setup, self._setup.period
         origin = origin_std = 0.0
-        first = self._first_path(estimate, tracks) if self._relative and tracks else None
+        if lock and lock.origin is not None:
+            origin, origin_std = lock.origin, lock.origin_std or 0.0
+            first = self._path_at(estimate, origin)
+        else:
+            first = self._first_path(estimate, tracks) if self._relative and tracks else None
         if first is not None:
             origin, origin_std = estimate.paths[first].delay, estimate.paths[first].delay_std
         paths = []
@@ -96,7 +115,9 @@ class _Stage:
             if self._wraps:
                 delay = min(delay % period, float(np.nextafter(period, 0)))
             deviation = 0.0 if index == first else float(np.hypot(path.delay_std, origin_std))
-            turns = round(track.position - delay / period) if first is None and self._wraps else 0
+            turns = (
+                round(track.position - delay / period) if self._wraps and not self._relative else 0
+            )
             paths.append(
                 PathResult(
                     delay=delay,
@@ -111,6 +132,13 @@ class _Stage:
             )
         return origin, sorted(paths, key=lambda path: path.delay)
 
+    def _path_at(self, estimate: Estimate, delay: float) -> int | None:
+        """A window need not hold the path that it counts from."""
+        delays = np.array([path.delay for path in estimate.paths])
+        apart = np.abs(wrapped((delays - delay) / self._setup.period))
+        is_there = np.any(apart * cells_of(self._source.design) < _SAME_PATH)
+        return int(apart.argmin()) if is_there else None
+
     def _first_path(self, estimate: Estimate, tracks: list[Track]) -> int:
         """The path after the longest silence, and from then on that same path while it lasts."""
         for index, track in enumerate(tracks):
@@ -120,13 +148,17 @@ class _Stage:
         silences = np.diff(delays, prepend=delays[-1] - self._setup.period)
         if not self._wraps:
             silences = np.eye(len(delays))[0]
-        first = int(silences.argmax())
+        rivals = np.flatnonzero(silences > _CLEAR_SILENCE * silences.max())
+        first, choice = int(silences.argmax()), "the one after the longest silence"
+        if self._is_locked:
+            first = int(max(rivals, key=lambda index: estimate.paths[index].power))
+            choice = "the strongest after a long silence"
         if self._first is None:
             self._first = tracks[first]
-            if np.count_nonzero(silences > _CLEAR_SILENCE * silences.max()) > 1:
+            if len(rivals) > 1:
                 estimate.warnings.append(
-                    "the paths fill the period, so which is first is a guess: the one after the "
-                    "longest silence; a longer period would settle it"
+                    f"the paths fill the period, so which is first is a guess: {choice}; "
+                    "a longer period would settle it"
                 )
         else:
             estimate.warnings.append(

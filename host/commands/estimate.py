@@ -39,6 +39,8 @@ def run(args: argparse.Namespace) -> None:
     setup = load_setup(args.setup)
     if args.gains and (setup.is_windowed or args.traces):
         raise InputError("--gains needs whole periods; with a window or shots, use --block 1")
+    if args.gains and setup.timing.sync == "signal":
+        raise InputError("--gains does not follow the signal's clock; remove `timing.sync`")
     front_end = load_front_end(setup)
     plotted: list[np.ndarray] = []
     outputs = chosen_outputs(setup, args, plotted)

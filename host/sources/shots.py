@@ -122,7 +122,8 @@ def shot_source(design: WindowDesign, file: ShotFile, block: int | None) -> Sour
 def open_shots(signal: Signal, design: WindowDesign, selection: Selection) -> ShotFile:
     """Time 0 is `selection.start` on the file's own axis, or that axis's 0."""
     setup = design.setup
-    signal = _arranged(signal, setup, selection.traces)
+    are_traces = selection.traces or bool(signal.notes.get("traces"))
+    signal = _arranged(signal, setup, are_traces)
     rate = _checked_rate(signal, setup)
     levels = measure(signal)
     coding = coding_of(signal, levels, setup.sampler.bits, selection.coding)
@@ -133,7 +134,7 @@ def open_shots(signal: Signal, design: WindowDesign, selection: Selection) -> Sh
 
     # The samples that the window's echoes fill, after time 0.
     low, high = design.first_sample + design.heard.start, design.first_sample + design.heard.stop
-    step = setup.period_samples if setup.is_periodic and not selection.traces else None
+    step = setup.period_samples if setup.is_periodic and not are_traces else None
     count = signal.channels
     if step:
         slack = 0.5 + design.resolution * rate

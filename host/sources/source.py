@@ -25,6 +25,17 @@ class Trace:
         return self.start + np.arange(len(self.values)) / self.rate
 
 
+@dataclass(frozen=True)
+class Lock:
+    """Of a block that was locked to its signal: the `drift` taken out, in seconds a second, and
+    the first path's delay, where the source has measured them."""
+
+    drift: float | None = None
+    drift_std: float | None = None
+    origin: float | None = None
+    origin_std: float | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class SourceBlock:
     """`skipped` periods passed unseen just before this block. `keys` join its result.
@@ -39,6 +50,7 @@ class SourceBlock:
     skipped: int = 0
     level: float | None = None
     trace: Callable[[], Trace] | None = None
+    lock: Lock | None = None
 
 
 @dataclass(frozen=True, eq=False)
