@@ -25,6 +25,7 @@ from tauscope.model.instrument import protocol
 from tauscope.model.synthetic import synthesize, unit_noise
 
 DEMO = Path(__file__).parents[1] / "examples" / "demo.toml"
+POLYPHASE = Path(__file__).parent / "setups" / "polyphase-9.6.toml"
 SAMPLES = 100_000_000
 
 Row = tuple[str, float, str, float]  # what, measured, "≥" or "≤", target
@@ -48,9 +49,9 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
-def run_estimate(design: Design, capture: Path) -> tuple[float, float]:
+def run_estimate(design: Design, capture: Path, setup: Path = DEMO) -> tuple[float, float]:
     """Seconds and peak megabytes of the whole command, start-up included."""
-    command = [str(Path(sys.executable).with_name("tauscope")), "estimate", DEMO, capture, "--json"]
+    command = [Path(sys.executable).with_name("tauscope"), "estimate", setup, capture, "--json"]
     output = subprocess.check_output([sys.executable, "-c", _LAUNCHER, *command], text=True)
     result, usage = output.splitlines()
     delays = [path["delay"] for path in json.loads(result)["paths"]]
@@ -98,6 +99,8 @@ def files(design: Design) -> Iterator[Row]:
         ours, memory = min(run_estimate(design, capture) for _ in range(2))
         theirs = seconds(partial(plain_scipy, design, capture), repeats=1)
         yield f"estimate against plain SciPy ({ours:.1f} s, {theirs:.1f} s)", theirs / ours, "≥", 3
+        quick = min(run_estimate(design, capture, POLYPHASE) for _ in range(2))[0]
+        yield f"the same with the polyphase bank ({quick:.1f} s)", theirs / quick, "≥", 15
         theirs = seconds(partial(tuned_scipy, design, capture), repeats=1)
         yield f"estimate against SciPy with real filters ({theirs:.1f} s)", theirs / ours, "≥", 1
         yield "peak memory at 100 M samples, MB", memory, "≤", 300

@@ -21,9 +21,10 @@ _TRUNCATED_LENGTH = 49  # the paper's longest
 _MAX_FIT_TERMS = 4096  # the fit solves a dense system of this many unknowns
 _GOOD_RESIDUAL = 2e-4  # about what 12-bit samples can show
 _POOR_RESIDUAL = 0.03
-_WINDOW_LENGTHS = (3, 4, 6, 9, 13, 21)
-# A window of 3 periods leaves 6 % behind a usual filter. Past this, fading paths feel it too.
-_POOR_WINDOW_RESIDUAL = 0.09
+# A longer window helps only gains that change every period, and those only in proportion.
+_WINDOW_LENGTH = 3
+# Such a window leaves 4 % behind a usual filter, and far more of a chirp that lasts periods.
+_POOR_WINDOW_RESIDUAL = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +96,7 @@ class Design:
             if self.aliasing > _POOR_WINDOW_RESIDUAL:
                 found.append(
                     f"one window suits these bands only to {self.aliasing:.0%}, which biases paths "
-                    "whose gains change; use more `bank.taps`, or remove `bank.structure`"
+                    "whose gains change; for those, remove `bank.structure`"
                 )
         elif self.aliasing > _POOR_RESIDUAL:
             found.append(aliasing_warning(self.aliasing))
@@ -177,28 +178,15 @@ def _design_polyphase(front_end: FrontEnd) -> Design:
     if setup.bank.method == "truncated":
         raise InputError("bank.method: a polyphase bank's window is always fitted; remove the key")
     bands = choose_bands(front_end)
-    window = _shortest_good_window(front_end, bands)
-    length = window.shape[2]
+    longest = _lengths(front_end, setup.sampler.channels)[-1]
+    length = setup.bank.taps or min(_WINDOW_LENGTH, longest)
+    window = WindowDesigner(front_end, bands, length).fit()
     shape = PolyphaseShape(**asdict(_shape(setup, bands, length, False)), first_band=int(bands[0]))
     taps = quantised_window(window, shape)
     taps[_gated_channels(setup, bands)] = 0
     if not (taps.any() and shape.transform.any(axis=1).all()):
         raise InputError("bank.tap_bits: every tap of a band rounds to zero; use more bits")
     return Design(front_end, Bank(shape, taps), shape.first_band)
-
-
-def _shortest_good_window(front_end: FrontEnd, bands: np.ndarray) -> np.ndarray:
-    """If none is good, length is not what limits it, and a short one will do."""
-    lengths = _lengths(front_end, front_end.setup.sampler.channels)
-    if not front_end.setup.bank.taps:
-        lengths = [each for each in _WINDOW_LENGTHS if each <= lengths[-1]] or lengths[-1:]
-    designer, fits = WindowDesigner(front_end, bands, lengths[-1]), []
-    for length in lengths:
-        window = designer.fit(length)
-        fits.append((designer.residual(window), window))
-        if fits[-1][0] <= _POOR_WINDOW_RESIDUAL:
-            return window
-    return next(window for residual, window in fits if residual <= 1.25 * fits[-1][0])
 
 
 def _gated_channels(setup: Setup, bands: np.ndarray) -> list[int]:

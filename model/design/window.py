@@ -16,19 +16,19 @@ _RIDGE = 1e-7  # the noise power that the fit allows for, relative to the signal
 
 
 class WindowDesigner:
-    """Designs windows of up to `longest` periods, as (channels, 1, periods), newest first."""
+    """Designs a window of `length` periods, as (channels, 1, periods), newest first."""
 
-    def __init__(self, front_end: FrontEnd, bands: np.ndarray, longest: int) -> None:
-        self._channels = front_end.setup.sampler.channels
-        self._error, self._common = _correlations(front_end, bands, longest)
+    def __init__(self, front_end: FrontEnd, bands: np.ndarray, length: int) -> None:
+        self._channels, self._length = front_end.setup.sampler.channels, length
+        self._error, self._common = _correlations(front_end, bands, length)
 
-    def fit(self, length: int) -> np.ndarray:
+    def fit(self) -> np.ndarray:
         """The least error for which each channel's taps sum to 1.
 
         A steady signal then gets the plain transform of one period.
         """
-        channels = self._channels
-        gram = linalg.toeplitz(self._error[: channels * length])
+        channels, length = self._channels, self._length
+        gram = linalg.toeplitz(self._error)
         gram.flat[:: len(gram) + 1] += _RIDGE * (self._error[0] + self._common[0])
         sums = np.tile(np.eye(channels), length)
         basis = linalg.cho_solve(linalg.cho_factor(gram), sums.T)
@@ -39,8 +39,7 @@ class WindowDesigner:
         """The RMS of what the outputs pass beside one common factor, relative to that."""
         in_time = window.T[::-1].ravel()
         error, common = (
-            in_time @ linalg.matmul_toeplitz(each[: len(in_time)], in_time)
-            for each in (self._error, self._common)
+            in_time @ linalg.matmul_toeplitz(each, in_time) for each in (self._error, self._common)
         )
         return float(np.sqrt(max(error, 0) / common))
 

@@ -8,6 +8,7 @@ from scipy import signal
 from tauscope.model.datapath import bank_outputs
 from tauscope.model.design import design_bank
 from tauscope.model.design import taps as taps_module
+from tauscope.model.design.window import WindowDesigner
 from tauscope.model.errors import InputError
 from tauscope.model.estimator import Estimator
 from tauscope.model.setup import ChannelTable
@@ -63,13 +64,12 @@ def build(pulse, sampler, analog, paths=3, **keys):
     return design_bank(front_end(paths=paths, pulse=pulse, sampler=sampler, **keys))
 
 
-def worst_error(design, **channel):
-
+def worst_error(design, may_warn=False, **channel):
     channel = ChannelTable(
         delays=list(DELAYS), amplitudes=[1, -0.7, 0.5], snr=45, periods=500, **channel
     )
     result = estimate((design, Estimator(design)), synthesize(design.front_end, channel).samples)
-    assert result.warnings == []
+    assert may_warn or result.warnings == []
     return abs(errors(result, DELAYS)[0]).max()
 
 
@@ -78,6 +78,42 @@ def test_a_front_end_recovers_the_delays(name):
     design = build(*FRONT_ENDS[name])
     for channel in ({}, {"modulation": "bpsk"}, {"doppler": 0.05}):
         assert worst_error(design, **channel) < 3e-4, channel
+
+
+@pytest.mark.parametrize("name", ["rectangular", "mixed down", "undersampled burst", "chebyshev"])
+def test_a_polyphase_bank_keeps_static_and_fading_paths(name):
+    design = build(*FRONT_ENDS[name], bank={"structure": "polyphase"})
+    assert worst_error(design) < 3e-4
+    # Where the bands differ much, the estimator sees what one window leaves of a fading path.
+    may_warn = name in ("undersampled burst", "chebyshev")
+    assert worst_error(design, may_warn, doppler=0.05) < 3e-4
+
+
+def test_the_fitted_window_beats_a_kaiser_window_and_states_its_own_residual():
+    design = build(SHORT, REAL, BUTTERWORTH, bank={"structure": "polyphase"})
+    shape, designer = design.bank.shape, WindowDesigner(design.front_end, design.bands, 3)
+    assert shape.taps == 3 and np.ptp(design.bank.taps.sum(axis=2)) == 0
+    kaiser = np.kaiser(72, 7).reshape(3, 1, 24)[::-1].T
+    assert design.residual < 0.9 * designer.residual(kaiser)
+    assert design.warnings == []
+
+    # The same from the bank's response to pulses at many times: all but the leading direction.
+    front_end, dopplers, shares = design.front_end, (np.arange(48) + 0.5) / 48, []
+    pairing = design.to_bands * abs(front_end.spectrum(design.bands * 1.0))[:, None]
+    for delay in (np.arange(16) + 0.5) / 16:
+        responses = [
+            pairing @ taps_module.tap_response(design.taps, at) @ front_end.steering(delay, at)
+            for at in dopplers
+        ]
+        shares.append(np.linalg.svd(np.hstack(responses), compute_uv=False) ** 2)
+    shares = np.sum(shares, axis=0)
+    assert design.residual == pytest.approx(np.sqrt(shares[1:].sum() / shares[0]), rel=0.1)
+
+
+def test_a_pulse_that_one_window_cannot_serve_warns():
+    design = build(*FRONT_ENDS["overlapping chirps"], bank={"structure": "polyphase"})
+    assert "remove `bank.structure`" in design.warnings[0]
+    assert worst_error(design) < 3e-4
 
 
 def test_a_measured_filter_works_like_its_formula():
@@ -137,6 +173,12 @@ def test_a_pulse_may_start_before_time_zero_on_an_uneven_grid():
         ((SHORT, REAL, None), {}, "alias"),
         ((DIRAC, REAL, None), {}, r"add a \[filter\]"),
         ((SHORT, REAL, BUTTERWORTH), {"bank": {"structure": "diagonal"}}, "bank.structure"),
+        ((DIRAC, BANDPASS, None), {"bank": {"structure": "polyphase"}}, "evenly spaced"),
+        (
+            (SHORT, REAL, BUTTERWORTH),
+            {"bank": {"structure": "polyphase", "method": "truncated"}},
+            "always fitted",
+        ),
         ((SHORT, REAL, BUTTERWORTH), {"bank": {"bands": 25}}, "bank.bands"),
         ((SHORT, REAL, BUTTERWORTH), {"timing": {"gate": [0.0, 0.9]}}, "leaves 2 of 24"),
         ((SHORT, {**COMPLEX, "center": 10.3}, IDEAL), {}, "nearest such frequency is 10 Hz"),
