@@ -4,13 +4,14 @@ Whole numbers are held in float64 so that BLAS does the work. Every partial sum 
 2**53, which makes the results exact in any order of summation.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from tauscope.model.bank import Bank
-from tauscope.model.polyphase import PolyphaseShape, polyphase_outputs
+from tauscope.model.polyphase import PolyphaseFilter, PolyphaseShape
 
 # Samples filtered at a time. This fits a processor's cache, and 2**16 complex products of
 # 18-bit words sum exactly.
@@ -59,14 +60,14 @@ def bank_outputs(bank: Bank, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
     The first taps - 1 periods only fill the history, so row 0 belongs to period taps - 1.
     """
-    outputs = _filter(bank, codes, rounded=True)
+    outputs = _filter(bank, rounded=True)(codes)
     return outputs, _round_and_saturate(outputs, bank.shape.output_bits)
 
 
-def _filter(bank: Bank, samples: np.ndarray, rounded: bool) -> np.ndarray:
+def _filter(bank: Bank, rounded: bool) -> Callable[[np.ndarray], np.ndarray]:
     if isinstance(bank.shape, PolyphaseShape):
-        return polyphase_outputs(bank, samples, rounded)
-    return fir(bank.taps / 2.0**bank.shape.shift, samples)
+        return PolyphaseFilter(bank, rounded)
+    return partial(fir, bank.taps / 2.0**bank.shape.shift)
 
 
 def fir(taps: np.ndarray, samples: np.ndarray) -> np.ndarray:
@@ -113,7 +114,7 @@ def accumulate(
             products = used.T @ used.conj()
             real += products.real.astype(kind)
             imag += products.imag.astype(kind)
-            total += used.sum(axis=0)
+            total += np.ones(len(used)) @ used  # several times as fast as a sum down the columns
             clipped += int(clips[:missing].sum())
             saturated += int(saturations[:missing].sum())
             outputs, clips, saturations = outputs[missing:], clips[missing:], saturations[missing:]
@@ -126,19 +127,23 @@ def _filtered(
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Slices of d[n], each with its clipped and its saturated parts for every period."""
     shape = bank.shape
+    outputs_of = _filter(bank, rounded)
     step = max(_SLICE_SAMPLES // shape.channels, 4 * shape.taps)
     history = np.zeros((0, shape.channels), complex if shape.complex_input else float)
     for chunk in chunks:
         for start in range(0, len(chunk), step):
             samples = np.ascontiguousarray(np.concatenate([history, chunk[start : start + step]]))
             history = samples[max(0, len(samples) - shape.taps + 1) :]
-            outputs = _filter(bank, samples, rounded)
+            outputs = outputs_of(samples)
             if not len(outputs):
                 continue
             if rounded:
                 rail = 1 << (shape.sample_bits - 1)
                 clips = _count_outside(samples[shape.taps - 1 :].view(float), 1 - rail, rail - 2)
-                yield outputs, clips, _round_and_saturate(outputs, shape.output_bits)
+                if isinstance(shape, PolyphaseShape):  # which cannot saturate
+                    yield np.rint(outputs, out=outputs), clips, np.zeros(len(outputs), int)
+                else:
+                    yield outputs, clips, _round_and_saturate(outputs, shape.output_bits)
             else:
                 yield outputs, np.zeros(len(outputs)), np.zeros(len(outputs))
 

@@ -4,8 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from tauscope.model.bank import Bank, BankShape
+
+# Parts of samples windowed at a time; with their taps they fit a processor's second cache.
+_RUN_PARTS = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -133,19 +137,35 @@ class PolyphaseShape(BankShape):
         return self.transform[:, :, None] * taps[:, 0] * scale
 
 
-def polyphase_outputs(bank: Bank, samples: np.ndarray, rounded: bool) -> np.ndarray:
-    """d[n] before its own rounding, where the whole history is there."""
-    shape = bank.shape
-    assert isinstance(shape, PolyphaseShape)
-    parts = np.ascontiguousarray(samples, complex if shape.complex_input else float).view(float)
-    window = np.repeat(bank.taps[:, 0, ::-1].T, 1 + shape.complex_input, axis=1)
-    if len(parts) < shape.taps:
-        return np.zeros((0, shape.outputs), shape.transform.dtype)
-    spans = np.lib.stride_tricks.sliding_window_view(parts, shape.taps, axis=0)
-    windowed = np.einsum("nlj,jl->nl", spans, window / 2.0**shape.window_shift, order="C")
-    if rounded:
-        np.rint(windowed, out=windowed)
-    transform = np.ascontiguousarray(shape.transform.T) / 2.0**shape.shift
-    if shape.complex_input:
-        return windowed.view(complex) @ transform
-    return (windowed @ transform.view(float)).view(transform.dtype)
+class PolyphaseFilter:
+    """From samples to d[n] before its own rounding, where the whole history is there."""
+
+    def __init__(self, bank: Bank, rounded: bool) -> None:
+        shape = bank.shape
+        assert isinstance(shape, PolyphaseShape)
+        self._shape, self._rounded = shape, rounded
+        oldest_first = bank.taps[:, 0, ::-1].T / 2.0**shape.window_shift
+        window = np.repeat(oldest_first, 1 + shape.complex_input, axis=1)
+        # Repeated over many periods, the window makes NumPy's inner loop a long one.
+        self._periods = max(1, _RUN_PARTS // window.shape[1])
+        self._window = np.tile(window, self._periods)
+        self._transform = np.ascontiguousarray(shape.transform.T) / 2.0**shape.shift
+
+    def __call__(self, samples: np.ndarray) -> np.ndarray:
+        shape, transform = self._shape, self._transform
+        parts = np.ascontiguousarray(samples, complex if shape.complex_input else float).view(float)
+        count, width = max(0, len(parts) - shape.taps + 1), parts.shape[1]
+        lagged = as_strided(parts, (shape.taps, count * width), (width * 8, 8), writeable=False)
+        outputs = np.empty((count, shape.outputs), transform.dtype)
+        for start in range(0, count, self._periods):
+            stop = start + self._periods
+            run = lagged[:, start * width : stop * width]
+            windowed = np.einsum("jn,jn->n", run, self._window[:, : run.shape[1]])
+            if self._rounded:
+                np.rint(windowed, out=windowed)
+            rows = windowed.reshape(-1, width)
+            if shape.complex_input:
+                np.matmul(rows.view(complex), transform, out=outputs[start:stop])
+            else:
+                np.matmul(rows, transform.view(float), out=outputs[start:stop].view(float))
+        return outputs
