@@ -10,6 +10,7 @@ import sys
 import tomllib
 from dataclasses import asdict, dataclass, replace
 from functools import cache
+from math import ceil
 from pathlib import Path
 from typing import Any
 
@@ -25,9 +26,11 @@ from tauscope.host.load import load_design
 from tauscope.host.sources.board.connection import Connection
 from tauscope.host.sources.board.driver import Driver
 from tauscope.host.sources.board.self_test import self_test
-from tauscope.model.design import Design
+from tauscope.model.bank import BankShape
+from tauscope.model.design import Design, restructured
 from tauscope.model.estimator import Estimator
 from tauscope.model.synthetic import synthesize
+from tauscope.model.words import word_count
 from tauscope.sim.core import CoreSimulation, Take, differences
 from tauscope.sim.virtual_board import VirtualBoard
 
@@ -36,11 +39,15 @@ PEER_SEEDS = (1, 2, 3)
 PEER_CLOCKS = {"ice40": 48e6, "ecp5": 135e6}
 BLOCKS = 3
 REPLAYED_PERIODS = 5000
+WORD_CYCLES = 40
 
 
 @dataclass(frozen=True)
 class Figures:
-    """What a budget can name. Rates are in MS/s, clocks in MHz, and the error is in periods."""
+    """What a budget can name. Rates are in MS/s, clocks in MHz, and the error is in periods.
+
+    `saving` is the textbook's products over ours, and `totals` whether the sums of d[n] are built.
+    """
 
     rate: float
     clock: float
@@ -52,6 +59,8 @@ class Figures:
     peer_clock: float
     peer_rate: float
     ratio: float
+    saving: float
+    totals: bool
     error: float
 
 
@@ -74,6 +83,7 @@ def main() -> int:
         print(lines[-1], file=sys.stderr)
     titles = ["row", "board", "MS/s", "clock", "Fmax", "multipliers", "duty", "LUTs", "RAMs"]
     titles += ["delay error / T", "textbook products", "peer's Fmax", "peer's MS/s", "ratio"]
+    titles += ["from less arithmetic", "from the rest"]
     print(f"| {' | '.join(titles)} |\n{'|---' * len(titles)}|", *lines, sep="\n")
     print("", *faults or ["Every row is within its budget."], sep="\n")
     return 1 if faults else 0
@@ -83,6 +93,7 @@ def measure(name: str, design: Design, board_name: str, folder: Path) -> tuple[F
     board = BOARDS[board_name]
     report = flow.build(design, board, folder / name, lambda text: _say(f"{name}: {text}"))
     folding, used = report.plan.folding, {k: v["used"] for k, v in report.resources.items()}
+    assert isinstance(folding, Folding)
     error, faults = sustain(design, folding)
     faults += replay(design, report.plan)
     if not report.timing_met:
@@ -90,7 +101,7 @@ def measure(name: str, design: Design, board_name: str, folder: Path) -> tuple[F
     if used["multipliers"] != folding.multipliers:
         faults.append(f"{used['multipliers']} multipliers are used, not {folding.multipliers}")
     peer_clock = peer_fmax(board_name, folder)
-    peer_rate = tiled_rate(folding.shape, board.multipliers, peer_clock)
+    peer_rate = tiled_rate(peer_shape(design), board.multipliers, peer_clock)
     figures = Figures(
         rate=report.max_sample_rate / 1e6,
         clock=report.clock / 1e6,
@@ -102,9 +113,20 @@ def measure(name: str, design: Design, board_name: str, folder: Path) -> tuple[F
         peer_clock=peer_clock / 1e6,
         peer_rate=peer_rate / 1e6,
         ratio=report.max_sample_rate / peer_rate,
+        saving=textbook_products(peer_shape(design))[0] / folding.products,
+        totals=folding.totals,
         error=error,
     )
     return figures, faults
+
+
+def peer_shape(design: Design) -> BankShape:
+    """A tiled FIR has no transform, so it is given the full bank for a polyphase one."""
+    if design.bank.shape.structure != "polyphase":
+        return design.bank.shape
+    full = restructured(design, "full")
+    assert full is not None
+    return full.bank.shape
 
 
 def sustain(design: Design, folding: Folding) -> tuple[float, list[str]]:
@@ -114,12 +136,14 @@ def sustain(design: Design, folding: Folding) -> tuple[float, list[str]]:
     """
     setup, shape = design.setup, folding.shape
     assert setup.channel is not None
-    # One word of a block can be read in each period, so this length is never dropped.
-    length = max(setup.channel.periods, 2 * shape.outputs**2)
+    # A word takes a way's period and the trip to its lane, so this length is never dropped.
+    word_periods = folding.ways + ceil(WORD_CYCLES / folding.cycles)
+    length = max(setup.channel.periods, word_count(shape, totals=True) * word_periods)
     channel = setup.channel.model_copy(update={"periods": BLOCKS * length + shape.taps - 1})
     made = synthesize(design.front_end, channel)
-    idle = np.diff(np.arange(shape.channels + 1) * folding.cycles // shape.channels) - 1
-    take = Take(design.bank, made.samples, length, live=True, idle=idle)
+    spare = folding.cycles - folding.beats
+    idle = np.diff(np.arange(shape.channels + 1) * spare // shape.channels)
+    take = Take(design.bank, made.samples, length, live=True, idle=idle, totals=folding.totals)
     (observed,) = CoreSimulation(folding).play([take])
 
     faults = list(differences(take, observed))
@@ -193,8 +217,9 @@ def _line(name: str, board: str, design: Design, figures: Figures) -> str:
     cells = [name, board, f"{figures.rate:.4g}", f"{figures.clock:.4g}", f"{figures.fmax:.1f}"]
     cells += [f"{figures.multipliers} of {BOARDS[board].multipliers}", f"{figures.duty:.0%}"]
     cells += [str(figures.luts), str(figures.rams), f"{figures.error:.0e}"]
-    cells += [textbook_products(design.bank.shape)[1], f"{figures.peer_clock:.1f}"]
+    cells += [textbook_products(peer_shape(design))[1], f"{figures.peer_clock:.1f}"]
     cells += [f"{figures.peer_rate:.4g}", f"{figures.ratio:.2f}"]
+    cells += [f"{figures.saving:.2f}", f"{figures.ratio / figures.saving:.2f}"]
     return f"| {' | '.join(cells)} |"
 
 

@@ -22,6 +22,7 @@ from tauscope.model.datapath import accumulate
 from tauscope.model.design import Design
 from tauscope.model.estimator import Estimator
 from tauscope.model.instrument import protocol
+from tauscope.model.instrument.cores import core_of
 from tauscope.model.synthetic import synthesize, unit_noise
 
 DEMO = Path(__file__).parents[1] / "examples" / "demo.toml"
@@ -130,8 +131,7 @@ def batched_esprit() -> Iterator[Row]:
 
 def link(design: Design) -> Iterator[Row]:
     """The link's time for the bare words of a block, over the estimator's time for it."""
-    shape = design.bank.shape
-    on_the_wire = 10 * protocol.block_bytes(shape) / protocol.BAUD
+    on_the_wire = 10 * protocol.block_bytes(core_of(design)) / protocol.BAUD
     codes = synthesize(design.front_end).samples + 40  # an ADC's offset
     blocks = list(accumulate(design.bank, [codes], [90] * 20)) * 10
     for paths in (design.setup.paths, None):

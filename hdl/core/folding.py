@@ -231,7 +231,7 @@ class Folding:
 def choose_folding(shape: BankShape, cycles_per_period: float, chip: Budget) -> Folding:
     """The smallest folding that needs no more cycles, with busy multipliers if there is one.
 
-    It has the totals if any that is fast enough has room for them.
+    The totals take no part in the choice, and are added if there is room for them.
     """
     fast = [each for each in _foldings(shape, chip) if each.cycles <= cycles_per_period]
     if not fast:
@@ -240,12 +240,12 @@ def choose_folding(shape: BankShape, cycles_per_period: float, chip: Budget) -> 
             f"R_dd need {fastest_folding(shape, chip).cycles}; use a longer period, fewer "
             "`bank.bands` or `bank.taps`, or a larger chip"
         )
-    fast = [each for each in fast if each.totals] or fast
     narrowest = min(each.beat for each in fast)
     fast = [each for each in fast if each.beat == narrowest]
     least = min(_cost(each, chip) for each in fast)
     small = [each for each in fast if _cost(each, chip) <= 1.25 * least]
-    return min(small, key=lambda each: (each.duty < _WANTED_DUTY, _cost(each, chip), each.cycles))
+    best = min(small, key=lambda each: (each.duty < _WANTED_DUTY, _cost(each, chip), each.cycles))
+    return _with_totals(best, chip)
 
 
 def fastest_folding(shape: BankShape, chip: Budget) -> Folding:
@@ -264,7 +264,12 @@ def fastest_folding(shape: BankShape, chip: Budget) -> Folding:
             f"{least.rams(chip.ram_bits)} block RAMs, and this chip has {chip.multipliers} and "
             f"{chip.rams} for them; use fewer `bank.bands` or `bank.taps`, or a larger chip"
         )
-    return min(fitting, key=lambda each: (each.cycles, not each.totals, _cost(each, chip)))
+    return _with_totals(min(fitting, key=lambda each: (each.cycles, _cost(each, chip))), chip)
+
+
+def _with_totals(folding: Folding, chip: Budget) -> Folding:
+    whole = replace(folding, totals=True)
+    return whole if whole.fits(chip) else folding
 
 
 @lru_cache(maxsize=32)
@@ -277,8 +282,8 @@ def _foldings(shape: BankShape, chip: Budget) -> tuple[Folding, ...]:
         cycles, multipliers = one_way.way_cycles, one_way.multipliers
         for ways in range(1, min(chip.ways, chip.multipliers // multipliers) + 1):
             for beat in _divisors(shape.channels, chip.beat):
-                folding = replace(one_way, ways=ways, beat=beat, totals=True)
-                if folding.fits(chip) or (folding := replace(folding, totals=False)).fits(chip):
+                folding = replace(one_way, ways=ways, beat=beat)
+                if folding.fits(chip):
                     found.append(folding)
                 if folding.beats * ways <= cycles:
                     break

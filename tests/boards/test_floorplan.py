@@ -30,6 +30,17 @@ def test_each_cell_has_its_own_site_near_its_lane_and_the_next(lanes, multiplier
         assert max(ys) - min(ys) in (12, 36)
 
 
+def test_the_lanes_of_several_ways_follow_each_other():
+    def moved(name):
+        way, lane = divmod(int(re.search(r"lane(\d+)", name)[1]), 11)
+        return re.sub(r"lanes\.lane\d+", f"way{way}.lane{lane}", name)
+
+    in_one_way = lane_places(cells(44))
+    in_four = lane_places({moved(name): cells(44)[name] for name in in_one_way})
+    assert len(in_four) == 44 * 6
+    assert in_four == {moved(name): place for name, place in in_one_way.items()}
+
+
 def test_few_lanes_and_lanes_that_would_overlap_are_left_to_the_placer():
     assert lane_places(cells(0)) == lane_places(cells(9)) == lane_places(cells(33, rams=6)) == {}
 

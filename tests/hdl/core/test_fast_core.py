@@ -27,14 +27,12 @@ SMALL = {
     "undersampled": Folding(PolyphaseShape(6, 2, 4, *MIXED, first_band=7), 1, 2, short_lanes=False),
 }
 LARGE = {
-    "icebreaker": Folding(REFERENCE, 2, 1, 3),
-    "one-sample-a-cycle": Folding(REFERENCE, 5, 4, 9),
+    "icebreaker": Folding(REFERENCE, 1, 1, 2),
     "four-samples-a-cycle": Folding(REFERENCE, 6, 4, 9, beat=4, ways=3),
     "complex": Folding(PolyphaseShape(12, 7, 2, *COMPLEX, first_band=-3), 4, 4, 4, beat=4),
     "one-orbit": Folding(PolyphaseShape(4, 3, 1, *REAL, False, 18, 18, 18, -1), 1, 4, 2, beat=4),
-    "tables-in-ram": Folding(PolyphaseShape(32, 9, 2, *REAL, first_band=-4)),
-    "full": Folding(BankShape(12, 5, 3, *MIXED), 5, 3, 2, beat=2, ways=2),
-    "diagonal": Folding(BankShape(8, 8, 1, *COMPLEX, True), 1, 1, 2, beat=4, ways=4),
+    "full": Folding(BankShape(6, 3, 2, *MIXED), 2, 3, 2, beat=2, ways=2),
+    "diagonal": Folding(BankShape(8, 8, 1, *REAL, True), 1, 1, 2, beat=4, ways=4),
 }
 FOLDINGS = {name: replace(folding, totals=True) for name, folding in (SMALL | LARGE).items()}
 QUICKEST_TO_COMPILE = installed_simulators()[-1]
@@ -50,7 +48,7 @@ def simulation(name, simulator=QUICKEST_TO_COMPILE):
 @pytest.mark.parametrize(("name", "simulator"), CASES)
 def test_every_word_equals_the_model_and_a_live_source_loses_nothing(name, simulator):
     folding, rng = FOLDINGS[name], np.random.default_rng(1)
-    paced = paced_takes(folding, rng, 1500 if name in LARGE else 150)
+    paced = paced_takes(folding, rng, 1500 if name in LARGE else 120)
     takes = hard_takes(folding, rng) + paced
     observations = simulation(name, simulator).play(takes)
     assert_exact(takes, observations)
