@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from tauscope.host.files.selection import Selection, channel_choices, open_selected
-from tauscope.host.files.signal import ALL, Signal, describe
+from tauscope.host.files.signal import ALL, Signal, describe, spans
 from tauscope.host.files.time_axis import likely, round_rate
 from tauscope.host.sources.levels import coding_of, measure
 from tauscope.model.errors import InputError
-from tauscope.model.front_end.emulate import Recording, interpolate
+from tauscope.model.front_end.full_rate import MARGIN_SAMPLES, Recording, faded, interpolate
 from tauscope.model.setup import Setup
 
 MAX_TRACE_SAMPLES = 1 << 22
+_PIECE_SAMPLES = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -117,10 +118,31 @@ def _joined_traces(source: FullRate, per_period: float, origin: float) -> Record
             "say where the period begins with --start"
         )
 
+    step = per_period / length
+
+    def piece(points: slice, traces: slice) -> np.ndarray:
+        """Of some traces, end to end. Only the rows near these points are read."""
+        first, count = origin + points.start * step, points.stop - points.start
+        low = min(max(0, int(first) - MARGIN_SAMPLES), signal.samples)
+        high = min(max(low, int(first + count * step) + MARGIN_SAMPLES), signal.samples)
+        if high <= low:
+            return np.zeros(count * (traces.stop - traces.start))
+        return np.concatenate([
+            interpolate(faded(trace, low > 0, high < signal.samples), first - low, step, count)
+            for trace in source.read(slice(low, high), traces).T
+        ])  # fmt: skip
+
     def read(first: int, last: int) -> np.ndarray:
-        traces = source.read(ALL, slice(first // length, -(-last // length))).T
-        periods = [interpolate(trace, origin, per_period / length, length) for trace in traces]
-        return np.concatenate(periods)[first % length :][: last - first]
+        traces = slice(first // length, -(-last // length))
+        if length <= _PIECE_SAMPLES:
+            return piece(slice(0, length), traces)[first % length :][: last - first]
+        return np.concatenate([
+            piece(points, slice(trace, trace + 1))
+            for trace in range(traces.start, traces.stop)
+            for points in spans(
+                max(0, first - trace * length), min(length, last - trace * length), _PIECE_SAMPLES
+            )
+        ])  # fmt: skip
 
     rate = source.rate * length / per_period
     return Recording(read, signal.channels * length, rate, length)

@@ -56,3 +56,23 @@ def test_the_matched_filter_peaks_at_the_delays(tmp_path):
     peaks = np.flatnonzero((power > np.roll(power, 1)) & (power > np.roll(power, -1)))
     peaks = peaks[power[peaks] > 0.05 * power.max()]
     np.testing.assert_allclose(peaks / len(power), echoes.DELAYS / PERIOD, atol=2e-3)
+
+
+@pytest.mark.parametrize("kind", [*SAMPLERS, "a low-pass", "a band far above 0 Hz"])
+def test_long_periods_give_the_same_at_a_lower_rate_or_in_pieces(tmp_path, kind, monkeypatch):
+    far = {"a low-pass": ("", echoes.FILTER), "a band far above 0 Hz": ("center = 400e6", echoes.FILTER)}
+    sampler, analog = (SAMPLERS | far)[kind]
+    carrier = 400e6 * ("400e6" in sampler)
+    pulse = f"{echoes.GAUSSIAN}\ncarrier = {carrier}" if carrier else echoes.GAUSSIAN
+    front = front_end(tmp_path, pulse=pulse, sampler=sampler, rest=analog)
+    times = np.arange(3 * 2500) / 1e9
+    values = echoes.train(times) * np.cos(2 * np.pi * carrier * times)
+    recording = Recording(lambda first, last: values[first:last].copy(), len(values), 1e9, 2500)
+    whole, power = np.vstack(list(emulate(front, recording))), matched_filter(front, recording)
+    for module in ("emulate", "full_rate"):
+        long = 20_000 if "ideal" in analog or "bandpass" in sampler else 1500
+        monkeypatch.setattr(f"tauscope.model.front_end.{module}.LONG_SAMPLES", long)
+    in_pieces = np.vstack(list(emulate(front, recording)))
+    assert 0 < np.abs(in_pieces - whole).max() < 1e-5 * np.abs(whole).max()
+    again = matched_filter(front, recording)
+    assert again.argmax() / len(again) == pytest.approx(power.argmax() / len(power), abs=2e-3)
