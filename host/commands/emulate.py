@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -20,8 +21,8 @@ from tauscope.host.commands.file_arguments import (
     add_traces_argument,
     selection_of,
 )
-from tauscope.host.files.formats import format_of, locate
-from tauscope.host.files.touchstone import read_sweep
+from tauscope.host.files.formats import locate, sweep_in
+from tauscope.host.files.sweep import Sweep
 from tauscope.host.files.writers import Output
 from tauscope.host.load import load_front_end, load_setup
 from tauscope.host.sources.capture import capture_contents, written
@@ -36,6 +37,10 @@ _MAX_REPEATED_SAMPLES = 1 << 26
 _MISSING_ENERGY = 0.01  # a share of the energy that a recording's band may leave out
 _SLIP = 1e-3  # periods, over the whole recording
 _PROFILE_FLOOR = 1e-8
+_CHECK_RATE = (
+    "check the sample rate and `sampler.center`, which counts from the centre of an I/Q recording"
+)
+_MOST_ADVISED_CHANNELS = 63
 
 
 @dataclass
@@ -51,7 +56,7 @@ class _Emulated:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("setup", metavar="SETUP", help="the setup file")
     parser.add_argument(
-        "recording", metavar="RECORDING", help="a full-rate recording, or a Touchstone sweep"
+        "recording", metavar="RECORDING", help="a full-rate recording, or a sweep over frequency"
     )
     add_output_arguments(parser)
     parser.add_argument(
@@ -71,8 +76,9 @@ def run(args: argparse.Namespace) -> None:
     setup = load_setup(args.setup)
     output = Output(args.output, input_files(setup, args))
     front_end, path = load_front_end(setup), locate(args.recording)
-    is_sweep = format_of(path, args.format) == "touchstone"
-    made = _from_sweep(front_end, path, args) if is_sweep else _from_recording(front_end, args)
+    sweep = sweep_in(path, selection_of(args))
+    is_sweep = sweep is not None
+    made = _from_sweep(front_end, sweep, args) if sweep else _from_recording(front_end, args)
     chunks, repeat = made.chunks, args.repeat or (_SWEEP_PERIODS if is_sweep else 1)
     if repeat > 1:
         if made.periods * repeat * setup.sampler.channels > _MAX_REPEATED_SAMPLES:
@@ -113,7 +119,11 @@ def _from_recording(front_end: FrontEnd, args: argparse.Namespace) -> _Emulated:
     setup = front_end.setup
     source = open_full_rate(args.recording, setup, selection_of(args))
     signal = source.signal
-    warnings = [*signal.warnings, *_band_warnings(front_end, signal.path, 0.0, source.rate / 2)]
+    advice = _CHECK_RATE + signal.unit_advice
+    warnings = [
+        *signal.warnings,
+        *_band_warnings(front_end, signal.path, 0, source.rate / 2, advice),
+    ]
     recording = periods_of(source, setup.period, args.start)
     slip = source.rate_doubt * recording.periods * (recording.per_period % 1 != 0)
     if signal.times and not source.are_traces and slip > _SLIP:
@@ -142,17 +152,17 @@ def _from_recording(front_end: FrontEnd, args: argparse.Namespace) -> _Emulated:
     )
 
 
-def _from_sweep(front_end: FrontEnd, path: Path, args: argparse.Namespace) -> _Emulated:
+def _from_sweep(front_end: FrontEnd, sweep: Sweep, args: argparse.Namespace) -> _Emulated:
+    path = sweep.path
     if args.traces or args.channel or args.sample_rate or args.where or args.transpose:
         raise InputError(f"{path}: a sweep takes only --variable, --start and --repeat")
-    sweep = read_sweep(path)
     frequencies, period = sweep.frequencies, front_end.setup.period
     advance = np.exp(2j * np.pi * frequencies * (args.start or 0.0))
     channel = Measured(frequencies, sweep.parameter(args.variable) * advance)
     reaches_zero = channel.response(np.zeros(1))[0] != 0
-    warnings = _band_warnings(
-        front_end, path, 0 if reaches_zero else frequencies[0], frequencies[-1]
-    )
+    low, high = 0 if reaches_zero else frequencies[0], frequencies[-1]
+    advice = _band_that_fits(low, high, period)
+    warnings = [*sweep.warnings, *_band_warnings(front_end, path, low, high, advice)]
     if (step := np.diff(frequencies).max()) > 1.001 / period:
         warnings.append(
             f"the sweep's steps of {quantity(step, 'Hz', 3)} tell delays apart only within "
@@ -161,18 +171,33 @@ def _from_sweep(front_end: FrontEnd, path: Path, args: argparse.Namespace) -> _E
     return _Emulated(
         iter([emulate.steady_period(front_end, channel)[None]]),
         1,
-        2 * (frequencies[-1] - (0 if reaches_zero else frequencies[0])),
+        2 * (high - low),
         emulate.swept_matched_filter(front_end, channel),
         warnings,
     )
 
 
-def _band_warnings(front_end: FrontEnd, path: Path, low: float, high: float) -> list[str]:
+def _band_that_fits(low: float, high: float, period: float) -> str:
+    """The keys of a setup whose bands, 1 / period apart, all lie within a sweep."""
+    first, last = math.ceil(low * period - 1e-6), math.floor(high * period + 1e-6)
+    reach = min((last - first) // 2 if low else last, _MOST_ADVISED_CHANNELS // 2)
+    if reach < 2:
+        return (
+            f"it is too narrow for this period, so raise `period` to {6 / (high - low):.2g} or more"
+        )
+    keys = f"`channels = {2 * reach + 1}`"
+    if low:
+        keys = f'`samples = "complex"`, `center = {(first + last) // 2 / period:.10g}` and {keys}'
+    return f"with an ideal [filter], the band that fits it is {keys} in [sampler]"
+
+
+def _band_warnings(
+    front_end: FrontEnd, path: Path, low: float, high: float, advice: str
+) -> list[str]:
     share = emulate.share_outside(front_end, low, high)
     message = (
         f"{path} covers {quantity(low, 'Hz', 4)} to {quantity(high, 'Hz', 4)}, and {share:.0%} of "
-        "what the front end passes lies outside; check the sample rate and `sampler.center`, "
-        "which counts from the centre of an I/Q recording"
+        f"what the front end passes lies outside; {advice}"
     )
     if share > 0.5:
         raise InputError(message)

@@ -7,6 +7,7 @@ from dataclasses import fields
 from tauscope.host.commands.arguments import finite, positive
 from tauscope.host.files.formats import FORMATS
 from tauscope.host.files.selection import Selection
+from tauscope.host.files.signal import TIME_UNITS
 
 
 def add_file_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,15 +16,29 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading the file, if it leaves a doubt").add_argument
     add("--format", type=str.lower, choices=FORMATS, metavar="NAME", help=", ".join(FORMATS))
     add(
-        "--variable", metavar="NAME", help="the array in a MAT, HDF5 or .npz file, or S11, S21, ..."
+        "--variable",
+        metavar="NAME",
+        help="the array in a MAT, HDF5, TDMS or .npz file, or S11, S21, ...",
     )
     add("--where", metavar="A=B", help="only the array's columns where two variables are equal")
     add("--transpose", action="store_true", help="the file has time along its rows")
     add("--channel", metavar="N[,N]", help="these channels only: names, or numbers from 1")
     add("--iq", action="store_true", help="pairs of real channels are I and Q")
     add("--sample-rate", type=positive, metavar="HZ", help="in place of the file's own timing")
+    add("--time-unit", type=_time_unit, choices=TIME_UNITS, help="the unit of the file's times")
+    add("--header", type=_lines, metavar="LINES", help="the lines above a text file's samples")
     add("--decimal", choices=("point", "comma"), help="the decimal mark of a text file")
     add("--coding", choices=("offset", "twos"), help="unsigned codes: offset or two's complement")
+
+
+def _time_unit(text: str) -> str:
+    return text.casefold().replace("μ", "u")
+
+
+def _lines(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text} must be a whole number, 0 or more")
+    return int(text)
 
 
 def add_capture_arguments(parser: argparse.ArgumentParser) -> None:

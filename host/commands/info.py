@@ -11,9 +11,9 @@ from tauscope.host.commands.file_arguments import (
     add_traces_argument,
     selection_of,
 )
-from tauscope.host.files.formats import IsScan, format_of, locate
+from tauscope.host.files.formats import IsScan, format_of, locate, sweep_in
 from tauscope.host.files.selection import Selection, open_selected
-from tauscope.host.files.touchstone import read_sweep
+from tauscope.host.files.sweep import Sweep
 from tauscope.host.files.variables import AmbiguousVariable
 from tauscope.host.sources.levels import measure
 from tauscope.host.sources.recording import is_recording
@@ -22,6 +22,7 @@ from tauscope.model.errors import InputError
 
 Facts = dict[str, Any]
 
+_SLOWEST_LIKELY_RATE = 1e3
 _UNITS = {
     "sample_rate": "S/s",
     "duration": "s",
@@ -42,13 +43,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     path = locate(args.file)
     facts: Facts = dict.fromkeys(("format", "sample_rate", "channels", "samples"))
-    format = format_of(path, args.format)
+    format, selection = format_of(path, args.format), selection_of(args)
     if is_recording(path):
         facts |= _recorded_run(path)
-    elif format == "touchstone":
-        facts |= _sweep(path)
+    elif sweep := sweep_in(path, selection):
+        facts |= _sweep(sweep, "touchstone" if format == "touchstone" else "sweep")
     else:
-        facts |= _signal(path, selection_of(args))
+        facts |= _signal(path, selection)
     facts["warnings"] = facts.pop("warnings", [])
     if args.json:
         print(json.dumps(facts))
@@ -68,9 +69,14 @@ def _signal(path: Path, selection: Selection) -> Facts:
     except AmbiguousVariable as error:
         warning = "the file holds several arrays; name one with --variable"
         return {"format": error.format, "variables": error.shapes, "warnings": [warning]}
+    if signal.segments and signal.channels == 1 and signal.gap:
+        shots = _signal(path, replace(selection, traces=True))
+        return shots | {"warnings": [*shots["warnings"], f"{signal.gap}; give --traces"]}
     if not signal.samples:
         raise signal.error("is empty: it holds no samples; record or export it again")
     rate, warnings = signal.sample_rate, [*signal.warnings, *filter(None, [signal.gap])]
+    if rate and rate < _SLOWEST_LIKELY_RATE and signal.unit_advice:
+        warnings.append(f"{quantity(rate, 'S/s', 4)} is a low rate{signal.unit_advice}")
     facts = {
         "format": signal.format,
         "sample_rate": rate,
@@ -107,15 +113,15 @@ def _recorded_run(path: Path) -> Facts:
     return {"format": "blocks", "blocks": max(0, lines - 1)}
 
 
-def _sweep(path: Path) -> Facts:
-    sweep = read_sweep(path)
+def _sweep(sweep: Sweep, format: str) -> Facts:
     return {
-        "format": "touchstone",
+        "format": format,
         "channels": len(sweep.names),
         "samples": len(sweep.frequencies),
         "complex": True,
         "band": sweep.frequencies[[0, -1]].tolist(),
         "names": sweep.names,
+        "warnings": list(sweep.warnings),
     }
 
 

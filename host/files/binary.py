@@ -3,6 +3,7 @@
 They are read piece by piece. A memory map would count as resident memory as it is touched.
 """
 
+import io
 import math
 import os
 import shutil
@@ -15,7 +16,7 @@ from typing import IO
 
 import numpy as np
 
-from tauscope.host.files.arrays import array_signal
+from tauscope.host.files.arrays import array_signal, is_numeric, records_signal
 from tauscope.host.files.signal import CHUNK_VALUES, Signal, spans
 from tauscope.model.errors import InputError
 
@@ -40,8 +41,12 @@ class Storage:
         return cls(path, tempfile.TemporaryFile())
 
     @classmethod
-    def unpacked(cls, path: Path, member: IO[bytes], size: int) -> "Storage":
+    def unpacked(
+        cls, path: Path, member: IO[bytes], size: int, in_memory: bool = False
+    ) -> "Storage":
         """A compressed member of an archive, which cannot be read out of order."""
+        if in_memory:
+            return cls(path, io.BytesIO(member.read()))
         if size > shutil.disk_usage(tempfile.gettempdir()).free // 2:
             raise InputError(
                 f"{path}: unpacks to {size / 1e9:.3g} GB, too much for the temporary folder; "
@@ -134,7 +139,7 @@ def open_npy(storage: Storage) -> Signal:
         raise InputError(
             f"{path}: holds pickled Python objects, which are never loaded; save a numeric array"
         )
-    if dtype.kind not in "iufc" or min(shape, default=0) < 0:
+    if not is_numeric(dtype) or min(shape, default=0) < 0:
         raise InputError(f"{path}: holds {dtype} of shape {shape}; save a plain array of numbers")
     needed, there = math.prod(shape) * dtype.itemsize, storage.size - offset
     if there < needed:
@@ -142,9 +147,11 @@ def open_npy(storage: Storage) -> Signal:
             f"{path}: truncated: its header promises {needed} bytes and {there} are there; "
             "copy or record it again"
         )
-    return array_signal(
-        shape, is_fortran, lambda *size: Grid(storage, offset, dtype, *size).signal("npy")
-    )
+
+    def table(height: int, width: int) -> Signal:
+        return records_signal(Grid(storage, offset, dtype, height, width).signal("npy"))
+
+    return array_signal(shape, is_fortran, table)
 
 
 def joined(pieces: list[Signal]) -> Signal:

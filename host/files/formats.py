@@ -4,18 +4,24 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
+from tauscope.host.files.arrays import without_time_columns
 from tauscope.host.files.binary import RAW_TYPES, Storage, open_npy, open_raw
+from tauscope.host.files.containers import CONTAINERS
 from tauscope.host.files.notes import notes_beside
-from tauscope.host.files.signal import ALL, ReadOptions, Signal
-from tauscope.host.files.table import open_table
+from tauscope.host.files.sample_type import type_checked
+from tauscope.host.files.scopes import KINDS, kind_by_magic, kind_by_name, open_scope
+from tauscope.host.files.signal import ReadOptions, Signal
+from tauscope.host.files.sweep import Sweep, table_sweep
+from tauscope.host.files.table import is_sweep, layout_of, open_table
+from tauscope.host.files.table_header import columns_of
 from tauscope.host.files.text import encoding_of, first_bytes
-from tauscope.host.files.time_axis import with_times
+from tauscope.host.files.touchstone import read_sweep
 from tauscope.host.files.variables import open_variables
+from tauscope.host.files.vendors import facts_in_name, with_facts
 from tauscope.model.errors import InputError
 
-FORMATS = ("sigmf", "wav", "npy", "npz", "mat", "hdf5", "csv", "touchstone", *RAW_TYPES)
+_SUFFIXES = ("sigmf", "wav", "npy", "npz", "mat", "hdf5", "csv", "touchstone", *RAW_TYPES)
+FORMATS = (*_SUFFIXES, "sweep")
 _ALIASES = {
     "h5": "hdf5", "hdf": "hdf5", "he5": "hdf5", "wave": "wav", "rf64": "wav", "w64": "wav",
     "tsv": "csv", "txt": "csv", "ci8": "cs8", "ci16": "cs16", "sc16": "cs16", "sc8": "cs8",
@@ -23,7 +29,6 @@ _ALIASES = {
 }  # fmt: skip
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _MAGIC = {b"\x93NUMPY": "npy", _HDF5: "hdf5", b"RIFF": "wav", b"RF64": "wav", b"MATLAB": "mat"}
-_MAX_TIMED_COLUMNS = 1025
 
 
 class IsScan(InputError):
@@ -37,7 +42,7 @@ def format_by_name(path: Path) -> str | None:
         return "sigmf"
     if re.fullmatch(r"s\d+p", suffix):
         return "touchstone"
-    return suffix if suffix in FORMATS else _ALIASES.get(suffix)
+    return suffix if suffix in _SUFFIXES else _ALIASES.get(suffix)
 
 
 def locate(path: str | Path) -> Path:
@@ -56,29 +61,45 @@ def format_of(path: Path, named: str | None = None) -> str:
     format = named or format_by_name(path)
     if format == "mat" and _HDF5 in (head[:8], head[512:520]):
         return "hdf5"
+    # Raw samples can be any bytes, but hardly a vendor's signature.
+    if format != "sigmf" and (kind := kind_by_magic(head)):
+        return kind
     if named or format == "sigmf":
         return format or "sigmf"
     # What a file starts with says more than its name.
     for magic, found in _MAGIC.items():
         if head.startswith(magic) and (found != "mat" or encoding_of(head) is None):
             return format_of(path, found)
+    if format is None and re.fullmatch(r"gqrx_.*_fc\.raw", path.name.lower()):
+        return "cf32"
     if format is None and encoding_of(head) in (None, "cp1252") and not _is_printable(head):
+        if kind := kind_by_name(path, head):
+            return kind
         raise InputError(
-            f"{path}: neither its name nor its contents tell the format; "
-            f"give --format, one of {', '.join(FORMATS)}"
+            f"{path}: neither its name nor its contents tell the format. If an instrument saved "
+            "it, export it as CSV (Siglent's .bin files need tauscope[scopes]); if it is bare "
+            f"samples with no header, give --format, one of {', '.join(RAW_TYPES)}"
         )
     return format or "csv"
+
+
+def sweep_in(path: Path, options: ReadOptions) -> Sweep | None:
+    """None if the file is no sweep over frequency."""
+    format = format_of(path, options.format)
+    if format == "sweep" or (format == "csv" and is_sweep(columns_of(layout_of(path, options)))):
+        return table_sweep(path, options)
+    return read_sweep(path) if format == "touchstone" else None
 
 
 def open_signal(path: str | Path, options: ReadOptions | None = None) -> Signal:
     """Any file of samples against time."""
     path, options = locate(path), options or ReadOptions()
     format = format_of(path, options.format)
-    if format in ("npz", "mat", "hdf5"):
-        signal = _without_time_column(open_variables(path, format, options))
-    elif format == "touchstone":
+    if format in CONTAINERS:
+        signal = without_time_columns(open_variables(path, format, options))
+    elif format in ("touchstone", "sweep"):
         raise InputError(
-            f"{path}: a Touchstone file is a sweep over frequency; make a capture of it with "
+            f"{path}: is a sweep over frequency; make a capture of it with "
             "`tauscope emulate`, or name it as a measured filter"
         )
     elif options.variable or options.where:
@@ -89,18 +110,22 @@ def open_signal(path: str | Path, options: ReadOptions | None = None) -> Signal:
     elif format == "sigmf":
         from tauscope.host.files.sigmf_file import open_sigmf
 
-        return open_sigmf(path)
+        signal = open_sigmf(path)
     elif format == "wav":
         from tauscope.host.files.wav import open_wav
 
         signal = open_wav(path)
     elif format == "npy":
-        signal = _without_time_column(open_npy(Storage(path)))
+        signal = without_time_columns(open_npy(Storage(path)))
     elif format == "csv":
         signal = open_table(path, options)
         signal = signal.transposed() if signal.samples == 1 and not signal.times else signal
+    elif format in KINDS:
+        signal = open_scope(path, format)
     else:
-        signal = open_raw(path, format)
+        storage = Storage(path)
+        signal = type_checked(open_raw(path, format), storage, 0, storage.size)
+        signal = with_facts(signal, facts_in_name(path.name))
     if signal.scan and not options.traces:
         if len(signal.scan) > 2 or not signal.has_pair_axis:
             raise IsScan(
@@ -108,26 +133,9 @@ def open_signal(path: str | Path, options: ReadOptions | None = None) -> Signal:
                 "if it is a scan, or save samples as rows and channels as columns"
             )
         signal = replace(signal.paired(), scan=())
-    return replace(signal, notes=notes_beside(path))
+    notes = signal.notes if format == "sigmf" else notes_beside(path)
+    return replace(signal, notes=notes, start=notes.get("start", signal.start))
 
 
 def _is_printable(head: bytes) -> bool:
     return not re.search(rb"[\x00-\x08\x0e-\x19]", head)
-
-
-def _without_time_column(signal: Signal) -> Signal:
-    """An array's first column is time if it rises in even steps."""
-    if signal.times or not 2 <= signal.channels <= _MAX_TIMED_COLUMNS or signal.stored.kind != "f":
-        return signal
-    if signal.scan:
-        return signal
-    first = signal.pick([0])
-    steps = np.diff(first.read(slice(0, 64), ALL)[:, 0].real)
-    if len(steps) < 2 or not np.allclose(steps, steps[0], rtol=0.02, atol=0) or steps[0] <= 0:
-        return signal
-    timed = with_times(
-        signal.pick(range(1, signal.channels)),
-        lambda rows: first.read(rows, ALL)[:, 0].real.astype(float),
-    )
-    # A slowly fading channel also starts like a ramp, but it does not go on as one.
-    return signal if timed.gap and signal.channels > 3 else timed

@@ -19,11 +19,23 @@ TOO_LARGE = 3
 def convert(path: str, most_values: int) -> int:
     from scipy.io import matlab
 
+    # MATLAB's own objects, such as strings and dates, have no shape, on which SciPy's list fails.
+    try:
+        sources: list[Any] = [path]
+        listed = matlab.whosmat(path, appendmat=False)
+    except TypeError:
+        with open(path, "rb") as file:
+            parts = matlab.varmats_from_mat(file)
+        sources = [part for name, part in parts if name not in ("None", "")]
+        listed = [entry for part in sources for entry in matlab.whosmat(part)]
+
     def load(**options: bool) -> dict[str, np.ndarray]:
-        contents = matlab.loadmat(path, appendmat=False, simplify_cells=True, **options)
+        contents: dict[str, Any] = {}
+        for source in sources:
+            contents |= matlab.loadmat(source, appendmat=False, simplify_cells=True, **options)
         return dict(_arrays(contents, ""))
 
-    if sum(math.prod(shape) for _, shape, _ in matlab.whosmat(path, appendmat=False)) > most_values:
+    if sum(math.prod(shape) for _, shape, _ in listed) > most_values:
         return TOO_LARGE
     arrays = load()
     # MATLAB stores whole doubles as integers, which are no unsigned ADC codes. Asking SciPy for

@@ -20,7 +20,10 @@ _FINGERPRINT_BYTES = 1 << 20
 
 
 class Notes(BaseModel):
-    """`matched_filter` is in dB below its peak, at even steps over one `period`."""
+    """`matched_filter` is in dB below its peak, at even steps over one `period`.
+
+    `start` is the time of the first sample, and `traces` says that each column is one shot.
+    """
 
     model_config = ConfigDict(allow_inf_nan=False)
 
@@ -29,6 +32,8 @@ class Notes(BaseModel):
     delays: list[float] | None = None
     matched_filter: list[float] | None = None
     warnings: list[str] | None = None
+    start: float | None = None
+    traces: bool | None = None
 
 
 def checked_notes(path: Path, notes: dict[str, Any]) -> dict[str, Any]:

@@ -2,14 +2,21 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import ClassVar
 
 from tauscope.host.files.formats import open_signal
-from tauscope.host.files.signal import ReadOptions, Signal, describe
+from tauscope.host.files.segments import as_shots
+from tauscope.host.files.signal import TIME_UNITS, ReadOptions, Signal, channel_choices, describe
+from tauscope.host.files.time_axis import round_rate, with_times
+
+__all__ = ["Selection", "channel_choices", "open_selected", "unit_for"]
 
 
 @dataclass(frozen=True)
 class Selection(ReadOptions):
     """Each field is the command-line flag of the same name."""
+
+    may_guess: ClassVar[bool] = True
 
     transpose: bool = False
     channel: str | None = None
@@ -28,13 +35,40 @@ def open_selected(path: str | Path, selection: Selection, wants_complex: bool = 
         if signal.times:
             raise signal.error("its time stamps say which way time runs; leave --transpose out")
         signal = signal.transposed()
+    if selection.traces and signal.segments and signal.channels == 1:
+        signal = as_shots(signal)  # so that --channel chooses among the shots
     if names := selection.channel:
         signal = signal.pick([_column(signal, name.strip()) for name in names.split(",")])
     if selection.iq and not signal.is_complex:
         signal = signal.paired()
-    if rate := selection.sample_rate:
-        signal = replace(signal, sample_rate=rate, rate_error=0.0, gap=None)
+    if selection.traces and signal.segments:
+        signal = as_shots(signal)
+    rate = selection.sample_rate
+    # A true rate that is a million times the file's also tells the unit of its start.
+    if unit := selection.time_unit or (rate and unit_for(signal, rate)):
+        signal = _in_unit(signal, TIME_UNITS[unit])
+    if rate:
+        signal = replace(signal, sample_rate=rate, rate_error=0.0, gap=None, time_unit=1.0)
     return signal
+
+
+def unit_for(signal: Signal, rate: float) -> str | None:
+    """The unit in which the times of a file that names none would give this sample rate."""
+    if signal.time_unit is None and (own := signal.sample_rate):
+        return next((name for name, s in TIME_UNITS.items() if abs(own / s / rate - 1) < 0.1), None)
+    return None
+
+
+def _in_unit(signal: Signal, seconds: float) -> Signal:
+    scale, rate, times = seconds / (signal.time_unit or 1.0), signal.sample_rate, signal.times
+    signal = replace(
+        signal,
+        sample_rate=rate and round_rate(rate / scale, 1e-14),
+        start=signal.start * scale,
+        times=times and (lambda rows: times(rows) * scale),
+        time_unit=seconds,
+    )
+    return with_times(signal, signal.times) if signal.times and not rate else signal
 
 
 def _column(signal: Signal, name: str) -> int:
@@ -46,10 +80,3 @@ def _column(signal: Signal, name: str) -> int:
     raise signal.error(
         f"has {describe(signal)} and none is {name!r}; give --channel {channel_choices(signal)}"
     )
-
-
-def channel_choices(signal: Signal) -> str:
-    names = signal.names
-    if all(names) and 0 < len(set(names)) == len(names) <= 8:
-        return " or ".join(names)
-    return "1" if signal.channels == 1 else f"1 to {signal.channels}"

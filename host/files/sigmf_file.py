@@ -21,7 +21,9 @@ from sigmf.error import SigMFError
 from sigmf.sigmffile import dtype_info
 
 from tauscope.host.files.binary import Grid, Storage, joined, whole_rows
+from tauscope.host.files.clock import instant
 from tauscope.host.files.notes import NAMESPACE, checked_notes
+from tauscope.host.files.sample_type import type_checked
 from tauscope.host.files.signal import CHUNK_VALUES, Signal, spans
 from tauscope.host.files.text import MAX_TEXT_BYTES, encoding_of, read_text
 from tauscope.model.errors import InputError
@@ -29,6 +31,7 @@ from tauscope.model.errors import InputError
 META, DATA = ".sigmf-meta", ".sigmf-data"
 _MAX_HASHED_BYTES = 1 << 26  # beyond it the hash would take longer than the estimate
 _MAX_CHANNELS = 1 << 16
+_CLOCK_DOUBT = 1e-4  # between the clock that stamps the captures and the one that samples
 _RATES = (0, 1e12)  # what SigMF's schema allows
 
 
@@ -169,7 +172,9 @@ def _signal(path: Path, metadata: dict[str, Any], storage: Storage, base: int, s
     origin = fields.get("core:offset", 0)
     starts = [capture.get("core:sample_start", 0) for capture in captures]
     origin = origin if starts[0] >= origin else 0
-    starts = [0] + [start - origin for start in starts[1:]] + [count]
+    # A part of a split recording may count from the whole's start without saying so.
+    origin = origin if starts[0] - origin < count else starts[0]
+    starts = [start - origin for start in starts] + [count]
     ends = [
         a.get("core:sample_start", 0) + a.get("core:sample_count", 0)
         for a in metadata["annotations"]
@@ -177,7 +182,7 @@ def _signal(path: Path, metadata: dict[str, Any], storage: Storage, base: int, s
     if (
         payload < 0
         or starts != sorted(starts)
-        or max(ends, default=0) > count + fields.get("core:offset", 0)
+        or max(ends, default=0) > count + max(origin, fields.get("core:offset", 0))
     ):
         raise InputError(
             f"{path}: truncated: its metadata describes more than the {count} samples that are "
@@ -197,21 +202,38 @@ def _signal(path: Path, metadata: dict[str, Any], storage: Storage, base: int, s
     prefix = f"{NAMESPACE}:"
     notes = {key.removeprefix(prefix): fields[key] for key in fields if key.startswith(prefix)}
     rate = fields.get("core:sample_rate")
-    return replace(
+    skipped = (
+        f"{path}: left out the {starts[0]} samples before its first core:sample_start, "
+        "from which the delays count"
+    )
+    signal = replace(
         signal.paired() if parts == 2 else signal,
         path=path,
         sample_rate=float(rate) if rate else None,
         rate_error=0.999 / rate if rate and rate == int(rate) and rate > 1e4 else 0.0,
         frequency=captures[0].get("core:frequency"),
-        gap=_discontinuity(captures, starts),
+        gap=_discontinuity(captures, starts, rate),
         notes=checked_notes(path, notes),
+        warnings=(skipped,) if starts[0] else (),
     )
+    first_bytes = pieces[0].height * width * dtype.itemsize
+    return type_checked(signal, storage, pieces[0].offset, first_bytes)
 
 
-def _discontinuity(captures: list[dict[str, Any]], starts: list[int]) -> str | None:
+def _discontinuity(
+    captures: list[dict[str, Any]], starts: list[int], rate: float | None
+) -> str | None:
     first = captures[0]
+    stamps = [instant(str(capture.get("core:datetime"))) for capture in captures]
+    stamped = [(start, stamp) for start, stamp in zip(starts, stamps, strict=False) if stamp]
+    if rate and not all("core:global_index" in capture for capture in captures[1:]):
+        for (before, earlier), (start, later) in pairwise(stamped):
+            elapsed, lasted = later.since(earlier), (start - before) / rate
+            doubt = max(earlier.resolution, later.resolution) + 0.5 / rate + _CLOCK_DOUBT * lasted
+            if elapsed and abs(elapsed - lasted) > doubt:  # some writers copy the first stamp
+                return f"core:datetime shows a gap of {elapsed - lasted:.6g} s at sample {start}"
     for capture, start in zip(captures[1:], starts[1:], strict=False):
-        expected = first.get("core:global_index", 0) + start
+        expected = first.get("core:global_index", starts[0]) + start - starts[0]
         if capture.get("core:global_index", expected) != expected:
             return f"core:global_index shows a gap at sample {start}"
         frequency = first.get("core:frequency")

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -11,17 +11,27 @@ from tauscope.model.errors import InputError
 
 CHUNK_VALUES = 1 << 18
 ALL = slice(None)
+TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+_TIMING = ("sample_rate", "rate_error", "start", "times", "gap", "time_unit")
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What a user can tell a reader; each is the command-line flag of the same name."""
+    """What a user can tell a reader; each is the command-line flag of the same name.
+
+    With `may_guess`, a doubt about a table's first row is a warning. That is for callers that
+    show warnings; a pulse or a list of symbols is taken as it stands, or refused.
+    """
+
+    may_guess: ClassVar[bool] = False
 
     format: str | None = None
     variable: str | None = None
     where: str | None = None
     decimal: Literal["point", "comma"] | None = None
     traces: bool = False
+    header: int | None = None
+    time_unit: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +42,10 @@ class Signal:
     rounding leaves in `sample_rate`. `times` gives the time stamps of a slice of rows, if the
     file has any, and `gap` says where they are not evenly spaced. `notes` is what tauscope
     wrote about a file that it made. `scan` is the shape that the channels have in an array of three
-    or more axes, and `turn` gives that array with time at its other end.
+    or more axes, and `turn` gives that array with time at its other end. `time_unit` is the
+    seconds in the unit that the file gives its times in, or None if it names none. `segments` has
+    the start of each shot, if several follow one another. `clocks` has each channel's timing, if
+    they differ.
     """
 
     path: Path
@@ -56,6 +69,9 @@ class Signal:
     scan: tuple[int, ...] = ()
     turn: Callable[[], "Signal"] | None = None
     is_stored_by_channel: bool = False
+    time_unit: float | None = 1.0
+    segments: tuple[float, ...] = ()
+    clocks: tuple["Signal", ...] = ()
 
     @property
     def has_pair_axis(self) -> bool:
@@ -65,7 +81,18 @@ class Signal:
     def error(self, message: str) -> InputError:
         return InputError(f"{self.path}: {message}")
 
+    @property
+    def unit_advice(self) -> str:
+        """The end of a message about a sample rate that is far too low."""
+        if self.time_unit is not None:
+            return ""
+        return "; the file names no unit of time, so if it is not seconds, give --time-unit"
+
     def refuse_gap(self) -> None:
+        if self.gap and self.segments:
+            raise self.error(f"{self.gap}; give --traces to take each as a shot")
+        if self.gap and self.clocks:
+            raise self.error(f"{self.gap}; choose one with --channel {channel_choices(self)}")
         if self.gap:
             raise self.error(
                 f"{self.gap}; export it again, or give --sample-rate if no sample is missing"
@@ -108,7 +135,11 @@ class Signal:
             return values if np.all(np.diff(indices) == 1) else values[:, indices - low]
 
         names = tuple(self.names[column] for column in columns) if self.names else ()
-        return replace(self, channels=len(chosen), read=read, names=names, scan=(), turn=None)
+        picked = replace(self, channels=len(chosen), read=read, names=names, scan=(), turn=None)
+        clocks = tuple(self.clocks[column] for column in columns) if self.clocks else ()
+        if len(set(clocks)) == 1:
+            return replace(picked, clocks=(), **{key: getattr(clocks[0], key) for key in _TIMING})
+        return replace(picked, clocks=clocks)
 
     def paired(self) -> "Signal":
         """Neighbouring real channels as I and Q."""
@@ -166,6 +197,13 @@ def spans(first: int, last: int, step: int) -> Iterator[slice]:
 def describe(signal: Signal) -> str:
     kind = "complex" if signal.is_complex else "real"
     return f"{signal.channels} {kind} channel{'s' * (signal.channels != 1)}"
+
+
+def channel_choices(signal: Signal) -> str:
+    names = signal.names
+    if all(names) and 0 < len(set(names)) == len(names) <= 8:
+        return " or ".join(names)
+    return "1" if signal.channels == 1 else f"1 to {signal.channels}"
 
 
 def from_array(path: Path, format: str, values: np.ndarray) -> Signal:

@@ -3,195 +3,204 @@
 The text is parsed once, in pieces, into a temporary binary file.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TextIO
 
 import numpy as np
 
 from tauscope.host.files.binary import Grid, Storage
-from tauscope.host.files.signal import ReadOptions, Signal
-from tauscope.host.files.table_header import Column, Stated, columns_of, stated_in
-from tauscope.host.files.table_layout import Layout, find_layout, is_comment, split
+from tauscope.host.files.over_range import with_rails
+from tauscope.host.files.segments import in_segments, with_stamped_segments
+from tauscope.host.files.signal import ALL, ReadOptions, Signal
+from tauscope.host.files.table_axes import Axes, find_axes
+from tauscope.host.files.table_header import Column, columns_of, facts_in
+from tauscope.host.files.table_layout import Layout, find_layout
+from tauscope.host.files.table_parser import Parser, pieces
 from tauscope.host.files.text import open_text
-from tauscope.host.files.time_axis import round_rate, with_times
+from tauscope.host.files.time_axis import Times, with_own_times, with_times
+from tauscope.host.files.vendors import Fact, Facts, with_facts
 from tauscope.model.errors import InputError
 
-_PIECE_CHARACTERS = 1 << 20
-_MAX_LINE_CHARACTERS = 1 << 24
-_HEAD_LINES = 1000
+MAY_BE_NAMES = "may be column names as pandas writes them"
 _PROBED_ROWS = 4096
 
 
-def read_table(path: Path, options: ReadOptions) -> tuple[Signal, list[Column], Stated]:
-    """Every numeric column as it is written, with what the header says."""
-    decimal = {"point": ".", "comma": ",", None: None}[options.decimal]
-    storage, count = Storage.scratch(path), 0
+@dataclass(frozen=True)
+class _Table:
+    """`numbers` has every numeric column as it is written."""
+
+    numbers: Signal
+    layout: Layout
+    parser: Parser
+    columns: list[Column]
+    facts: Facts
+
+    def stamps(self, column: int, scale: float = 1.0) -> Times:
+        values = self.numbers.pick([column])
+        return lambda rows: values.read(rows, ALL)[:, 0].real * scale
+
+
+def layout_of(path: Path, options: ReadOptions) -> Layout:
     with open_text(path) as file:
-        head = next(_pieces(path, file), [])[:_HEAD_LINES]
-        layout = find_layout(path, head, decimal)
-        file.seek(0)
-        parser = _Parser(path, layout)
-        for values in parser.rows(file):
-            storage.file.write(values.tobytes())
-            count += len(values)
-    left = layout.columns[0]
-    beside = [split(line, layout.delimiter)[:left] for line in head[layout.first :][:32] if left]
-    stated = stated_in(layout, beside)
-    signal = Grid(storage, 0, np.dtype(float), count, len(layout.columns)).signal("csv")
-    warnings = []
-    if stated.count and count < stated.count:
-        warnings.append(
-            f"{path} may be truncated: it has {count} of the {stated.count} rows it announces"
-        )
-    if 0 < parser.blanks < count - 1:
-        warnings.append(
-            f"{path} has {parser.blanks} empty row(s) within its one column, which were skipped; "
-            "if they stand for lost samples, the delays after them are wrong"
-        )
-    signal = replace(signal, warnings=tuple(warnings))
-    return signal, columns_of(layout), stated
+        return find_layout(path, next(pieces(path, file), "").split("\n"), options)
+
+
+def is_sweep(columns: list[Column]) -> bool:
+    named = [column for column in columns if not column.is_index]
+    return len(named) > 1 and named[0].is_frequency and not any(c.is_time for c in named)
+
+
+def read_table(path: Path, options: ReadOptions) -> tuple[Signal, list[Column], Facts]:
+    """Every numeric column as it is written, with what the header says."""
+    table = _parsed(path, options)
+    if table.parser.unfilled:
+        raise InputError(table.parser.unfilled[0][1])
+    if table.parser.headers:
+        raise table.numbers.error("holds several tables; save each in a file of its own")
+    return table.numbers, table.columns, table.facts
 
 
 def open_table(path: Path, options: ReadOptions) -> Signal:
     """The value columns in volts, timed by a time column or by the header."""
-    table, columns, stated = read_table(path, options)
-    head = table.read(slice(0, _PROBED_ROWS), slice(None))
-    index, time = _axis_columns(columns, head)
-    kept = [column for column in range(len(columns)) if column not in (index, time)]
-    if not kept:
-        raise table.error("holds times but no values; export the channels too")
+    table = _without_bare_header(_parsed(path, options))
+    columns, layout = table.columns, table.layout
+    if is_sweep(columns):
+        raise table.numbers.error(
+            "is a sweep over frequency; make a capture of it with `tauscope emulate`, or name it "
+            "as a measured filter"
+        )
+    clock = None if layout.clock is None else layout.columns.index(layout.clock)
+    axes = find_axes(columns, table.numbers.read(slice(0, _PROBED_ROWS), ALL), clock)
+    if not (kept := axes.values):
+        raise table.numbers.error("holds times but no values; export the channels too")
     if len(kept) == 2 and columns[kept[0]].says(r"^(q|im)\b|^imag|^quad"):
         kept.reverse()
     scales = np.array([columns[column].scale for column in kept])
-    values = table.pick(kept)
-    signal = replace(
-        values,
-        read=lambda rows, wanted: values.read(rows, wanted) * scales[wanted],
-        names=tuple(columns[column].name for column in kept),
-    )
-    if time is None and stated.step:
-        rate = round_rate(1 / stated.step, 1e-14)
-        start = (stated.start or 0.0) + (0 if index is None else head[0, index] * stated.step)
-        signal = replace(signal, sample_rate=rate, rate_error=stated.error, start=float(start))
-    if time is not None:
-        if unit := columns[time].foreign_unit:
-            raise table.error(f"the time column is in {unit!r}; give s, ms, µs, ns or ps")
-        stamps, scale = table.pick([time]), columns[time].scale
-        signal = with_times(signal, lambda rows: stamps.read(rows, slice(None))[:, 0] * scale)
-    elif index is not None:
-        counts = table.pick([index])
-        counted = with_times(signal, lambda rows: counts.read(rows, slice(None))[:, 0])
-        if counted.gap:
-            gap = counted.gap.replace("time stamps", "sample numbers").replace(" s,", ",")
-            signal = replace(signal, gap=gap.removesuffix(" s"))
-        elif not stated.step and not columns[index].labels:
-            signal = replace(signal, times=counted.times)  # whole seconds, if nothing else says
+    values = replace(table.numbers.pick(kept), names=tuple(columns[at].name for at in kept))
+    values = with_rails(values) if table.parser.is_over_range else values
+    signal = replace(values, read=lambda rows, wanted: values.read(rows, wanted) * scales[wanted])
+    signal = _timed(signal, table, axes, options)
+    signal = replace(signal, warnings=(*signal.warnings, *_doubts(signal, table, axes, options)))
+    if "iq centre" in table.facts and signal.channels == 1 and not signal.is_complex:
+        rate = signal.sample_rate and signal.sample_rate / 2
+        return replace(signal.folded(2).paired(), sample_rate=rate, times=None)
+    if table.parser.headers and not axes.times:
+        return _across_headers(signal, table)
+    stated = table.facts.get("segment")
+    return with_stamped_segments(signal, round(stated.value) if stated else None)
+
+
+def _parsed(path: Path, options: ReadOptions) -> _Table:
+    layout, storage = layout_of(path, options), Storage.scratch(path)
+    parser = Parser(path, layout)
+    with open_text(path) as file:
+        for values in parser.rows(file):
+            storage.file.write(values.tobytes())
+    if parser.unfilled and not parser.count:
+        raise InputError(parser.unfilled[0][1])
+    dtype = np.dtype(complex if layout.is_complex else float)
+    numbers = Grid(storage, 0, dtype, parser.count, len(layout.columns)).signal("csv")
+    facts = facts_in(layout.header + layout.beside, layout)
+    return _Table(numbers, layout, parser, columns_of(layout), facts)
+
+
+def _without_bare_header(table: _Table) -> _Table:
+    """Tektronix's `.dat` begins with bare numbers: the length, the step, the trigger's sample and
+    the fraction of one beyond it, and on newer scopes the first sample's time."""
+    numbers = table.numbers
+    if numbers.channels > 1 or numbers.is_complex or numbers.samples < 16:
+        return table
+    count, step, trigger, fraction, start = numbers.read(slice(0, 5), ALL)[:, 0].tolist()
+    length = numbers.samples - count
+    looks_so = count >= 100 and count % 1 == trigger % 1 == 0 and abs(fraction) <= 1 and step < 0.1
+    if not (0 < step < 1 and (length in (4, 5) or looks_so)):
+        return table
+    start = -(trigger + fraction) * step if length == 4 else start
+    facts = {"count": Fact(count), "step": Fact(step, 5e-7, 1.0), "start": Fact(start)}
+    return replace(table, numbers=numbers.skipping(4 if length == 4 else 5), facts=facts)
+
+
+def _timed(signal: Signal, table: _Table, axes: Axes, options: ReadOptions) -> Signal:
+    if not axes.times:
+        signal = with_facts(signal, table.facts)
+        return signal if axes.index is None else _counted(signal, table, axes.index)
+    stated, clocks = table.facts["unit"].value if "unit" in table.facts else None, {}
+    for at in dict.fromkeys(axes.times):
+        column = table.columns[at]
+        is_clock = table.layout.columns[at] == table.layout.clock
+        if column.foreign_unit and not (is_clock or options.time_unit):
+            raise signal.error(
+                f"the time column is in {column.foreign_unit!r}; give s, ms, µs, ns or ps"
+            )
+        unit = 1.0 if is_clock else column.scale if column.unit else stated
+        clocks[at] = with_times(replace(signal, time_unit=unit), table.stamps(at, unit or 1.0))
+    return with_facts(with_own_times([clocks[at] for at in axes.times]), table.facts)
+
+
+def _counted(signal: Signal, table: _Table, index: int) -> Signal:
+    counted = with_times(signal, table.stamps(index))
+    if counted.gap:
+        gap = counted.gap.replace("time stamps", "sample numbers").replace(" s,", ",")
+        return replace(signal, gap=gap.removesuffix(" s"))
+    if signal.sample_rate:
+        first = float(table.stamps(index)(slice(0, 1))[0])
+        return replace(signal, start=signal.start + first / signal.sample_rate)
+    if table.columns[index].labels:
+        return signal
+    return replace(signal, times=counted.times, time_unit=None)  # whole seconds, if nothing says
+
+
+def _across_headers(signal: Signal, table: _Table) -> Signal:
+    """Without time stamps, only the start in each repeat of the header can show that no sample
+    is missing before it."""
+    firsts, rate = [row for row in table.parser.headers if row < signal.samples], signal.sample_rate
+    for row in firsts:
+        start = facts_in(table.parser.headers[row], table.layout).get("start")
+        doubt = 0.5 + row * signal.rate_error
+        if not (start and rate and abs((start.value - signal.start) * rate - row) < doubt):
+            if [*firsts, signal.samples] == list(range(firsts[0], signal.samples + 1, firsts[0])):
+                return in_segments(signal, np.full(len(firsts) + 1, signal.start))
+            return replace(signal, gap=f"the header comes again after sample {row}, as at a gap")
     return signal
 
 
-def _axis_columns(columns: list[Column], head: np.ndarray) -> tuple[int | None, int | None]:
-    """The column that counts the rows, and the one that times them."""
-    if len(head) < 2:
-        return None, 0 if len(columns) > 1 and columns[0].is_time else None
-    steps = np.diff(head, axis=0)
-    counts = np.mean(steps == 1, axis=0) > 0.9
-    # Rounded stamps may repeat, and a few rows out of order are a fault to report.
-    rises = (np.mean(steps >= 0, axis=0) > 0.98) & (np.mean(steps > 0, axis=0) > 0.5)
-    ramps = np.all(steps >= 0, axis=0) & (np.count_nonzero(steps, axis=0) > 16)
-    named = [column for column in np.flatnonzero(counts).tolist() if columns[column].is_index]
-    is_bare = len(columns) > 1 and columns[0].unit is None and not columns[0].says("^t")
-    index = named[0] if named else 0 if counts[0] and is_bare else None
-    rest = [column for column in range(len(columns)) if column != index]
-    for column in rest:
-        is_bare_letter = columns[column].labels in (("x",), ("t",))
-        if columns[column].is_time and (not is_bare_letter or rises[column] or ramps[column]):
-            return index, column
-    is_axis = len(rest) > 1 and (rises | ramps)[rest[0]] and columns[rest[0]].unit is None
-    return index, rest[0] if is_axis else None
-
-
-def _pieces(path: Path, file: TextIO) -> Iterator[list[str]]:
-    while text := file.read(_PIECE_CHARACTERS):
-        rest = file.readline(_MAX_LINE_CHARACTERS)
-        if len(rest) == _MAX_LINE_CHARACTERS:
-            raise InputError(f"{path}: a line is too long for a table; put one sample on a line")
-        yield (text + rest).removesuffix("\n").split("\n")
-
-
-class _Parser:
-    def __init__(self, path: Path, layout: Layout) -> None:
-        self._path, self._layout = path, layout
-        self._stray: str | None = None  # a row of text: a footer, unless numbers follow
-        self.blanks = 0  # empty rows among those of a single column
-        self._trailing = 0
-
-    def rows(self, file: TextIO) -> Iterator[np.ndarray]:
-        number = 0
-        for lines in _pieces(self._path, file):
-            skipped = max(0, self._layout.first - number)
-            values = self._quickly(lines[skipped:])
-            yield self._slowly(lines[skipped:], number + skipped) if values is None else values
-            number += len(lines)
-            if len(self._layout.columns) == 1:
-                self._count_blanks(lines[skipped:])
-
-    def _count_blanks(self, lines: list[str]) -> None:
-        for line in lines:
-            if not line.strip(' \t,;"\x1a\0'):
-                self._trailing += 1
-            elif self._trailing and not is_comment(line) and not self._stray:
-                self.blanks, self._trailing = self.blanks + self._trailing, 0
-
-    def _quickly(self, lines: list[str]) -> np.ndarray | None:
-        """NumPy's parser, for rows that are all alike."""
-        layout = self._layout
-        if self._stray or not any(line.strip() for line in lines[:1]):
-            return None
-        if layout.decimal == ",":
-            if layout.delimiter == "," or any("." in line for line in lines):
-                return None
-            lines = [line.replace(",", ".") for line in lines]
-        if layout.delimiter:
-            lines = [line.rstrip(layout.delimiter + " ") for line in lines]
-        try:
-            values = np.loadtxt(lines, delimiter=layout.delimiter, comments=None, ndmin=2)
-        except ValueError:
-            return None
-        return values if values.shape[1] == len(layout.columns) == layout.columns[-1] + 1 else None
-
-    def _slowly(self, lines: list[str], before: int) -> np.ndarray:
-        layout, rows = self._layout, []
-        for number, line in enumerate(lines, before + 1):
-            cells = [] if is_comment(line) else split(line, layout.delimiter)
-            if not cells:
-                continue
-            extra = cells[layout.columns[-1] + 1 :]
-            cells += [""] * (layout.columns[-1] + 1 - len(cells))
-            values = [layout.number(cells[column]) for column in layout.columns]
-            if all(value is None for value in values):
-                self._stray = self._stray or self._fault(number, cells[layout.columns[0]])
-            elif self._stray:
-                raise InputError(self._stray)
-            elif None in values:
-                raise InputError(self._fault(number, cells[layout.columns[values.index(None)]]))
-            elif any(layout.number(cell) is not None for cell in extra):
-                raise InputError(
-                    f"{self._path}: line {number} has more numbers than most rows; give a plain "
-                    "number in every cell, or check the decimal mark (--decimal)"
-                )
-            else:
-                rows.append(values)
-        return np.array(rows, float).reshape(-1, len(layout.columns))
-
-    def _fault(self, number: int, cell: str) -> str:
-        if not cell:
-            return (
-                f"{self._path}: line {number} has a value missing, so the file is truncated or "
-                "has a gap; export it again, or cut it there"
+def _doubts(signal: Signal, table: _Table, axes: Axes, options: ReadOptions) -> list[str]:
+    """Of the rows that were passed over. Raises InputError where no warning would be seen."""
+    parser, layout, path, doubts = table.parser, table.layout, signal.path, []
+    is_stamped = axes.times[:1] == [0] or (axes.index == 0 and bool(signal.sample_rate))
+    if parser.unfilled:
+        lost_first = parser.unfilled[0][0] == 0 and signal.start > 0 and not options.may_guess
+        if lost_first or not is_stamped:
+            raise InputError(parser.unfilled[0][1])
+        at_end = [fault for rows_before, fault in parser.unfilled if rows_before]
+        if parser.ends_in_mid_line and len(at_end) == 1:
+            raise InputError(at_end[0])
+        if parser.lost_values > parser.count // 100 + 2:
+            doubts.append(
+                f"{path}: left out {parser.lost_values} rows that only some channels fill"
             )
-        return (
-            f"{self._path}: line {number}: {cell[:40]!r} is not a number; mend that line, "
-            "or cut the file there"
+    announced = table.facts.get("count")
+    if announced and (count := signal.samples + len(parser.unfilled)) < announced.value:
+        doubts.append(
+            f"{path} may be truncated: it has {count} of the "
+            f"{announced.value:.0f} rows it announces"
         )
+    if 0 < parser.blanks < parser.count - 1:
+        doubts.append(
+            f"{path} has {parser.blanks} empty row(s) within its one column, which were skipped; "
+            "if they stand for lost samples, the delays after them are wrong"
+        )
+    line = layout.start.first
+    lacks_time_0 = abs(signal.start * (signal.sample_rate or 0.0) - 1) < 0.1
+    if (title := layout.start.odd_title) and (lacks_time_0 or not is_stamped):
+        doubt = f"{path}: {title[:40]!r}, above line {line + 1}, is a title or a spoilt first row"
+        if not options.may_guess:
+            raise InputError(f"{doubt}; mend it, or begin a title with #")
+        doubts.append(f"{doubt}, and was left out; mend it, or confirm with --header {line}")
+    if layout.start.odd_names:
+        taken = "left out" if layout.first > line else "taken for samples"
+        doubts.append(
+            f"line {line + 1} of {path} {MAY_BE_NAMES}, and was {taken}; "
+            f"say which with --header {line + 1} for names or --header {line} for samples"
+        )
+    return doubts

@@ -3,22 +3,19 @@
 import re
 from dataclasses import dataclass
 
+from tauscope.host.files.table_cells import is_number, real_number
 from tauscope.host.files.table_layout import Layout
+from tauscope.host.files.vendors import ANY_NAME, Fact, Facts, meaning, scale_of, unit_of
 
-_PREFIXES = {
-    "f": 1e-15, "p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3,
-    "pico": 1e-12, "nano": 1e-9, "micro": 1e-6, "milli": 1e-3,
-    # µ as other code pages, or a second encoding, leave it
-    "æ": 1e-6, "âμ": 1e-6, "î1⁄4": 1e-6, "\ufffd": 1e-6, "?": 1e-6,
-}  # fmt: skip
-_BASES = {"s": r"s|secs?|seconds?", "V": r"v|volts?", "Hz": r"hz|hertz|sa?/s|sps"}
-_MULTIPLES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _TIME_NAME = re.compile(r"(t|x|x.axis|time\w*|zeit|temps|tiempo|tempo|delay)(\W.*|_.*)?")
 _INDEX_NAME = re.compile(r"n|i|#|no\.?|nr\.?|index|idx|row|samples?|sequence|points?|unnamed.*")
-_STEP_KEY = re.compile(r"(x.?)?inc(rement)?|sampl\w+ (interval|period)|dt|delta.?[tx]|time.?step")
-_RATE_KEY = re.compile(r"sampl\w+.?(rate|frequency)|fs")
-_START_KEY = re.compile(r"start( time)?|t0|x0|x.?org|x.?zero")
-_COUNT_KEY = re.compile(r"record length|number of data points")
+# A name at the start of a cell, or anywhere before `=`; perhaps a unit or a channel; a value.
+_STATEMENT = re.compile(
+    rf"(?:(?:^|[,;\t])[\s\"]*|\s(?=\w+\s*=))(?P<name>(?:{ANY_NAME})(?:_[a-z]+|\s*[(\[].*?[)\]])?)"
+    r"[\s=:,;\"(]+(?:[a-z]\w*:\s*)?(?P<value>[^\t;]*?)(?=$|[\t;]|,\D|\s\w+\s*=)",
+    re.IGNORECASE,
+)
+_VALUE = re.compile(r"([+-]?(?:\d|[.,]\d)[\d.,]*(?:[eE][+-]?\d+)?)\s*([^\s\d),;][^\s),;]*)?(.*)")
 
 
 @dataclass(frozen=True)
@@ -40,6 +37,10 @@ class Column:
         return self.unit == "s" or (self.unit is None and named and not self.is_index)
 
     @property
+    def is_frequency(self) -> bool:
+        return self.unit == "Hz" or (self.unit is None and self.says(r"^(freq|stimulus|f$)"))
+
+    @property
     def foreign_unit(self) -> str | None:
         """What stands in brackets, if that is no unit known here."""
         found = re.search(r"[(\[](.+)[)\]]", " ".join(self.labels))
@@ -49,20 +50,12 @@ class Column:
         return any(re.search(pattern, label) for label in self.labels)
 
 
-@dataclass(frozen=True)
-class Stated:
-    """Facts that a header gives as key and value. `step` is good to the relative `error`."""
-
-    step: float | None
-    error: float
-    start: float | None
-    count: int | None
-
-
 def columns_of(layout: Layout) -> list[Column]:
-    """Names and units come from the last two header rows that span the table."""
-    width = layout.columns[-1] + 1
-    rows = [row for row in layout.header[-4:] if _labels_columns(row, layout, width)][-2:]
+    """Names come from the last header row that spans the table. Units may have a row beside it."""
+    rows = [row for row in layout.header[-4:] if _labels_columns(row, layout)][-2:]
+    if len(rows) == 2 and not _holds_units(rows[1], layout):
+        is_all_units = all(_is_unit(cell) for cell in rows[0] if cell)
+        rows = rows[::-1] if is_all_units else rows[1:]
     columns = []
     for index in layout.columns:
         cells = [row[index] for row in rows if index < len(row) and row[index]]
@@ -72,56 +65,66 @@ def columns_of(layout: Layout) -> list[Column]:
     return columns
 
 
-def unit_of(label: str) -> tuple[str, float] | None:
-    """The unit at the end of a label such as `Time (µs)`, `t_ns` or `mV`."""
-    inner = re.findall(r"[(\[]\s*(.*?)\s*[)\]]", label)
-    text = (inner[-1] if inner else label).casefold().strip(" =:")
-    for unit, base in _BASES.items():
-        prefixes = _MULTIPLES if unit == "Hz" else _PREFIXES
-        choices = "|".join(map(re.escape, prefixes))
-        if found := re.search(rf"(?:^|[\s_/,])({choices})(?:{base})$", text):
-            return unit, prefixes[found[1]]
-    return None
+def _is_unit(cell: str) -> bool:
+    is_word = cell.strip("()[]").isalpha() and cell not in ("v", "V")
+    return bool(re.fullmatch(r"[(\[].*[)\]]|V", cell) or (is_word and unit_of(cell)))
 
 
-def stated_in(layout: Layout, beside: list[list[str]]) -> Stated:
-    """`beside` holds the cells to the left of the numbers, where Tektronix puts its header."""
-    pairs: list[tuple[str, str]] = []
-    rows = layout.header + beside
-    for row, below in zip(rows, [*rows[1:], []], strict=False):
-        if found := re.fullmatch(r"(.*?[^\d\s])\s*[=:\s]\s*([+-]?[\d.].*)", " ".join(row)):
-            pairs.append((found[1], found[2]))
-        if len(row) > 1:
-            pairs.append((row[0], " ".join(row[1:3])))
-        pairs += zip(row, below, strict=False)
-
-    def value(key: re.Pattern[str]) -> tuple[float, str] | None:
-        for name, text in pairs:
-            bare = re.sub(r"[(\[].*", "", name).casefold().strip(" =:")
-            found = re.match(r"([+-]?[\d.,]+(?:[eE][+-]?\d+)?)\s*(\S*)", text)
-            if key.fullmatch(bare) and found:
-                number = layout.number(found[1])
-                if number is None and "," not in found[1] and found[1].count(".") == 1:
-                    number = float(found[1])
-                if number is not None:
-                    return number * (unit_of(found[2]) or unit_of(name) or ("", 1.0))[1], found[1]
-        return None
-
-    step, rate, start, count = map(value, (_STEP_KEY, _RATE_KEY, _START_KEY, _COUNT_KEY))
-    seconds, error = None, 0.0
-    if (given := step or rate) and given[0] > 0:
-        seconds = given[0] if step else 1 / given[0]
-        digits = len(re.sub(r"\D", "", given[1].lower().split("e")[0]).lstrip("0"))
-        error = 5 * 10.0 ** -max(digits, 4)
-    return Stated(seconds, error, start[0] if start else None, round(count[0]) if count else None)
+def _holds_units(row: list[str], layout: Layout) -> bool:
+    cells = [cell for cell in row[layout.columns[0] : layout.columns[-1] + 1] if cell]
+    return any(map(_is_unit, cells)) and not re.match(r"(?i)time|t$", cells[0])
 
 
-def _labels_columns(row: list[str], layout: Layout, width: int) -> bool:
+def _labels_columns(row: list[str], layout: Layout) -> bool:
+    width = layout.columns[-1] + 1
     cells = [cell for cell in row[layout.columns[0] : width] if cell]
     if not cells or cells[0].endswith(("=", ":")) or re.search(r"[=:]\s*[\d.+-]", cells[0]):
         return False
     if len(row) >= width:
-        is_fact = any(key.match(cells[0].casefold()) for key in (_STEP_KEY, _RATE_KEY, _START_KEY))
+        is_fact = meaning(row[0])[0] not in (None, "time", "unit") and is_number(cells[-1])
         return not is_fact and (layout.delimiter is not None or len(row) == width)
     # A row of units may leave out those of plain numbers.
     return all(len(cell) < 14 and " " not in cell and unit_of(cell) for cell in cells)
+
+
+def facts_in(rows: list[list[str]], layout: Layout) -> Facts:
+    """What rows of a header state: as a name with its value beside it, or else below it."""
+    pairs: list[tuple[str, str]] = []
+    for row, below in zip(rows, [*rows[1:], []], strict=False):
+        # A unit may have a cell of its own, after the value.
+        line = re.sub(r"(?<=\d)[\t,;](?=\w{1,4}(/s)?([\t,;]|$))(?!\d)", " ", _joined(row, layout))
+        pairs += [(found["name"], found["value"]) for found in _STATEMENT.finditer(line)]
+        if layout.delimiter is None:  # the header may have separators that a lone column has not
+            row, below = (" ".join(cells).split(",") for cells in (row, below))
+        if not any(map(is_number, row)):
+            pairs += [pair for pair in zip(row, below, strict=False) if is_number(pair[1].strip())]
+    facts: Facts = {}
+    for name, text in pairs:
+        key, scale = meaning(name.strip(" =:"))
+        if key == "unit" and (seconds := scale_of(key, text.strip('" '))):
+            facts.setdefault(key, Fact(seconds))
+        elif key and key != "unit" and (fact := _fact(key, text, scale, layout.decimal)):
+            facts.setdefault(key, fact)
+    return facts
+
+
+def _joined(row: list[str], layout: Layout) -> str:
+    return ("\t" if layout.delimiter else " ").join(row)
+
+
+def _fact(key: str, text: str, scale: float | None, decimal: str) -> Fact | None:
+    found = _VALUE.match(text.strip())
+    if not found or re.match(r"[:/-]\d", found[2] or ""):  # a date, or a time of day
+        return None
+    digits = found[1].rstrip(",")
+    marks = (decimal, "," if decimal == "." else ".")
+    number = next((n for mark in marks if (n := real_number(digits, mark)) is not None), None)
+    if number is None or abs(number) == float("inf"):
+        return None
+    scale = scale_of(key, found[2] or "") or scale
+    mantissa = re.sub(r"\D", "", digits.lower().split("e")[0]).lstrip("0")
+    # A short or round number is meant exactly; any other may have been rounded.
+    error = 5 * 10.0 ** -max(len(mantissa), 4)
+    if len(mantissa) == 3 and mantissa[-1] not in "05":
+        error = 0.5 / int(mantissa)
+    return Fact(number * (scale or 1.0), error, scale)

@@ -1,27 +1,40 @@
 """Where the numbers are in a text table, and how they are written."""
 
-import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import islice, pairwise
 from pathlib import Path
 
-from tauscope.host.files.text import plain
+from tauscope.host.files.clock import Instant, instant
+from tauscope.host.files.signal import ReadOptions
+from tauscope.host.files.table_cells import (
+    COMPLEX,
+    GROUPED,
+    REAL,
+    complex_number,
+    is_comment,
+    is_number,
+    numeric_columns,
+    real_number,
+    split,
+)
+from tauscope.host.files.table_start import Start, find_start
 from tauscope.model.errors import InputError
 
-COMMENT_MARKS = ("#", "%", "!", "//")
-_NUMBER = re.compile(r"[+-]?((\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
-_NO_VALUE = re.compile(r"n/?a|null|none|#[A-Z/0]+[!?]?|-|\?", re.IGNORECASE)
 _COMMA_DECIMAL = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
-_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-_WORDS = re.compile(r"\"[^\"]*\"|[^\s]+(?:\s+[(\[][^)\]]*[)\]])?")
+_NO_VALUES = re.compile(r"\s*[+-]?[\d.]+([eE][+-]?\d+)?\s*[,;\t][,;\s]*")
+_HEAD_ROWS = 1000
+_VOTING_ROWS = 40
 
 
 @dataclass(frozen=True)
 class Layout:
     """The numbers stand in `columns` from line `first` on, counted from 0.
 
-    `delimiter` is None for blanks. `header` holds the cells of the rows above the numbers.
+    `delimiter` is None for blanks. `header` holds the cells of the rows above the numbers, and
+    `beside` those to their left, where Tektronix puts its header. `clock` is a column of times of
+    day, which count from `epoch`.
     """
 
     delimiter: str | None
@@ -29,77 +42,101 @@ class Layout:
     columns: tuple[int, ...]
     first: int
     header: list[list[str]]
+    beside: list[list[str]]
+    is_complex: bool
+    clock: int | None
+    epoch: Instant | None
+    start: Start
 
-    def number(self, cell: str) -> float | None:
-        if not _NUMBER.fullmatch(cell):
-            return None
-        grouping = "," if self.decimal == "." else "."
-        if grouping in cell and not _GROUPED[grouping].fullmatch(cell.split(self.decimal)[0]):
-            return None
-        try:
-            return float(cell.replace(grouping, "").replace(",", ".").lower().replace("d", "e"))
-        except ValueError:
-            return None
+    def number(self, cell: str) -> complex | None:
+        return (complex_number if self.is_complex else real_number)(cell, self.decimal)
 
-
-def split(line: str, delimiter: str | None) -> list[str]:
-    """Cells without quotes and padding, and without the empty ones at the end."""
-    line = plain(line).rstrip("\n\x1a\0")
-    if delimiter is None:
-        cells = _WORDS.findall(line)
-    elif '"' in line:
-        try:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error:
-            cells = [line]
-    else:
-        cells = line.split(delimiter)
-    cells = [cell.strip().strip("\"'“”").strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+    def seconds(self, cell: str) -> float | None:
+        stamp = instant(cell.strip(' "'))
+        return stamp.since(self.epoch) if stamp and self.epoch else None
 
 
-def is_comment(line: str) -> bool:
-    text = line.lstrip()
-    # A spreadsheet writes its errors, such as #N/A, in place of a number.
-    return text.startswith(COMMENT_MARKS) and not re.match(r"#[A-Z/0]+[!?]|#N/?[AV]\b", text)
-
-
-def find_layout(path: Path, lines: list[str], decimal: str | None) -> Layout:
-    """`lines` are the first of the file. `decimal` is the mark, if the user named it."""
-    body = [line for line in lines if re.search(r"\d", line) and not is_comment(line)][-40:]
+def find_layout(path: Path, lines: list[str], options: ReadOptions) -> Layout:
+    """`lines` are the first of the file."""
+    decimal = {"point": ".", "comma": ",", None: None}[options.decimal]
+    head = _telling_lines(lines[options.header or 0 :])
+    body = [line for line in head if re.search(r"\d", line)][-_VOTING_ROWS:]
     delimiter = max((";", "\t", "|", None, ","), key=lambda mark: _fitness(body, mark))
-    if delimiter is None and _commas_part_columns(path, lines, body, decimal):
+    if delimiter is None and _commas_part_columns(path, lines[:_HEAD_ROWS], body, decimal):
         delimiter = ","
     rows = [split(line, delimiter) for line in body]
-    patterns = Counter(filter(None, map(_numeric_columns, rows[len(rows) // 3 :])))
-    if not patterns:
+    columns, rows = _usual_columns(path, rows)
+    if options.header is None:
+        has_labels = any(row[0] for row in rows[-3:])
+        start = find_start(path, lines, delimiter, columns, has_labels)
+    else:
+        start = Start(options.header)
+    first = start.first + (start.odd_names == "likely" and options.may_guess)
+    header = [split(re.sub(r"^\s*([#%!/]+|; )", "", line), delimiter) for line in lines[:first]]
+    below = [split(line, delimiter) for line in _telling_lines(lines[first:])]
+    cells = [cell for row in below for cell in row[columns[0] :] if is_number(cell)]
+    parts = [part for cell in cells for part in _parts(cell)]
+    clock, epoch = _clock(below, columns)
+    return Layout(
+        delimiter,
+        decimal or _decimal(path, parts, delimiter),
+        columns if clock is None else tuple(sorted((*columns, clock))),
+        first,
+        [row for row in header if row],
+        [row[: columns[0]] for row in below[:32] if columns[0] and clock is None],
+        not all(map(REAL.fullmatch, cells)),
+        clock,
+        epoch,
+        start,
+    )
+
+
+def _telling_lines(lines: list[str]) -> list[str]:
+    """The first lines but comments, and but rows with a time and no value if others have one."""
+    lines = list(islice((line for line in lines if not is_comment(line)), 32 * _HEAD_ROWS))
+    if not any(map(_NO_VALUES.fullmatch, lines[:_HEAD_ROWS])):
+        return lines[:_HEAD_ROWS]
+    full = [line for line in lines if not _NO_VALUES.fullmatch(line)][:_HEAD_ROWS]
+    are_samples = sum(bool(re.match(r"\s*[+-]?[\d.]+([eE][+-]?\d+)?\s*[,;\t]", x)) for x in full)
+    return full if are_samples >= 8 else lines[:_HEAD_ROWS]
+
+
+def _usual_columns(path: Path, rows: list[list[str]]) -> tuple[tuple[int, ...], list[list[str]]]:
+    """The columns that hold numbers in most rows, and those rows."""
+    rows = [row for row in rows[len(rows) // 3 :] if numeric_columns(row)]
+    if not rows:
         raise InputError(
             f"{path}: found no columns of numbers; give rows of plain numbers with any units in "
             "the header, or name the file's type with --format"
         )
-    columns = patterns.most_common(1)[0][0]
-    first, header = _start(path, lines, delimiter, columns)
-    cells = [
-        cell
-        for line in lines[first:]
-        if not is_comment(line)
-        for column, cell in enumerate(split(line, delimiter))
-        if column >= columns[0] and _NUMBER.fullmatch(cell)
-    ]
-    return Layout(delimiter, decimal or _decimal(path, cells, delimiter), columns, first, header)
+    plain = [row for row in rows if all(is_number(cell) or not cell for cell in row)]
+    voters = plain if rows[-1] in plain else rows  # a long header must not outvote a short table
+    columns = Counter(map(numeric_columns, voters)).most_common(1)[0][0]
+    return columns, [row for row in voters if numeric_columns(row) == columns]
 
 
-def _numeric_columns(cells: list[str]) -> tuple[int, ...]:
-    return tuple(column for column, cell in enumerate(cells) if _NUMBER.fullmatch(cell))
+def _parts(cell: str) -> list[str]:
+    found = COMPLEX.fullmatch(cell)
+    return [part for part in found.groups() if part] if found else [cell]
+
+
+def _clock(rows: list[list[str]], columns: tuple[int, ...]) -> tuple[int | None, Instant | None]:
+    """A column of times of day that are fine enough to tell most rows apart, and its first."""
+    rows = [row for row in rows if set(columns) <= set(numeric_columns(row))][:_VOTING_ROWS]
+    for column, cells in enumerate(zip(*rows, strict=False)):
+        stamps = [stamp for cell in cells if (stamp := instant(cell))]
+        if len(stamps) == len(rows) > 1 and 2 * sum(a != b for a, b in pairwise(stamps)) > len(
+            rows
+        ):
+            return column, stamps[0]
+    return None, None
 
 
 def _fitness(lines: list[str], delimiter: str | None) -> int:
     """Rows that end in a number. Among equals the first delimiter wins, so commas come last."""
     rows = [split(line, delimiter) for line in lines]
-    usable = [row for row in rows if _numeric_columns(row)]
-    clean = sum(all(_NUMBER.fullmatch(cell) or not cell for cell in row) for row in usable)
+    usable = [row for row in rows if numeric_columns(row)]
+    clean = sum(all(is_number(cell) or not cell for cell in row) for row in usable)
     present = delimiter is None or 2 * sum(delimiter in line for line in lines) > len(lines)
     return (len(usable) + clean) * present
 
@@ -108,7 +145,7 @@ def _commas_part_columns(
     path: Path, lines: list[str], body: list[str], decimal: str | None
 ) -> bool:
     """`1,5` is two columns, or one with a decimal comma."""
-    rows = [cells for line in body if _numeric_columns(cells := split(line, None))]
+    rows = [cells for line in body if numeric_columns(cells := split(line, None))]
     texts = [cells[0] for cells in rows if "," in cells[0]]
     if any(cell.endswith(",") for cells in rows for cell in cells[:-1]):
         return True
@@ -130,43 +167,13 @@ def _commas_part_columns(
     )
 
 
-def _start(
-    path: Path, lines: list[str], delimiter: str | None, columns: tuple[int, ...]
-) -> tuple[int, list[list[str]]]:
-    header: list[list[str]] = []
-    for number, line in enumerate(lines):
-        if is_comment(line):
-            header.append(split(line.lstrip().lstrip("#%!/"), delimiter))
-            continue
-        cells = split(line, delimiter)
-        numeric = _numeric_columns(cells)
-        if set(columns) <= set(numeric):
-            return number, [row for row in header if row]
-        if _is_faulty_row(cells, columns) and (len(columns) == 1 or (delimiter or " ") in line):
-            return number, [row for row in header if row]
-        header.append(cells)
-    raise InputError(f"{path}: no row has a number in every column; fill in or remove the gaps")
-
-
-def _is_faulty_row(cells: list[str], columns: tuple[int, ...]) -> bool:
-    """A first row with a spoilt value must not pass for a title: every sample would move."""
-    own = [cells[column] if column < len(cells) else "" for column in columns]
-    if own[1:] == [str(number) for number in range(len(own) - 1)] != []:
-        return False  # pandas numbers the columns that have no name
-    if len(own) == 1:
-        return bool(_NO_VALUE.fullmatch(own[0]))
-    others = [cell for cell in own if not _NUMBER.fullmatch(cell)]
-    is_spoilt = (not c or _NO_VALUE.fullmatch(c) or re.search(r"\d[.,]\d+\W*$", c) for c in others)
-    return len(others) < len(own) and all(is_spoilt)
-
-
 def _decimal(path: Path, cells: list[str], delimiter: str | None) -> str:
     """A mark is the decimal one as soon as one number cannot be read with it between thousands."""
     marked = {mark: [cell for cell in cells if mark in cell] for mark in ".,"}
     for cell in marked["."]:
         if "," in cell:
             return max(".,", key=cell.rfind)
-    for mark, grouped in _GROUPED.items():
+    for mark, grouped in GROUPED.items():
         if not all(map(grouped.fullmatch, marked[mark])):
             return mark
     # Only whole numbers of 1000 and more, beside smaller ones, look like this when grouped.

@@ -76,6 +76,22 @@ def with_times(signal: Signal, times: Times) -> Signal:
     )
 
 
+def with_own_times(clocks: list[Signal]) -> Signal:
+    """One signal from its copies, each timed as one of its channels is."""
+    first = clocks[0]
+
+    def agrees(other: Signal) -> bool:
+        if not (first.sample_rate and other.sample_rate):
+            return (first.gap, first.sample_rate) == (other.gap, other.sample_rate)
+        slip = abs(other.sample_rate / first.sample_rate - 1) - first.rate_error - other.rate_error
+        return slip <= 0 and abs(other.start - first.start) * first.sample_rate < _JITTER
+
+    if all(map(agrees, clocks)):
+        return first
+    own = tuple(first if agrees(clock) else clock for clock in clocks)
+    return replace(first, clocks=own, gap="its channels were sampled at different times")
+
+
 def likely(error: float, count: int) -> float:
     """The part of a rate's worst-case error that is left after a fit through `count` stamps."""
     return max(error * min(1.0, 8 / count**0.5), 1e-14)
@@ -86,7 +102,7 @@ def round_rate(rate: float, error: float) -> float:
     for digits in range(min(12, int(-np.log10(error)) - 1)):
         for candidate in (float(f"{rate:.{digits}e}"), 1 / float(f"{1 / rate:.{digits}e}")):
             if abs(candidate / rate - 1) <= error:
-                return candidate
+                return float(f"{candidate:.15g}")
     return float(rate)
 
 

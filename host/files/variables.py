@@ -1,42 +1,24 @@
-"""Files that hold several named arrays: .npz, MAT and HDF5."""
+"""Files that hold several named arrays: which one is the signal, and what the others say of it."""
 
-import math
 import re
-import subprocess
-import sys
-import zipfile
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from tauscope.host.files import mat_to_npz
-from tauscope.host.files.arrays import array_signal, long_axes
-from tauscope.host.files.binary import Storage, npy_header, open_npy
-from tauscope.host.files.signal import ALL, ReadOptions, Signal, from_array
-from tauscope.host.files.time_axis import round_rate, with_times
+from tauscope.host.files.arrays import long_axes, side_by_side
+from tauscope.host.files.containers import CONTAINERS, Variable, Variables, damage
+from tauscope.host.files.over_range import with_rails
+from tauscope.host.files.segments import aligned
+from tauscope.host.files.signal import ALL, ReadOptions, Signal
+from tauscope.host.files.time_axis import with_times
+from tauscope.host.files.vendors import Fact, Facts, meaning, with_facts
 from tauscope.model.errors import InputError
 
-MAX_MAT_VALUES = 1 << 27
-_TIME_NAMES = ("t", "time", "times", "time_axis")
-_RATE_NAMES = ("fs", "sample_rate", "samplerate", "sampling_rate", "samp_rate", "rate")
-_STEP_NAMES = ("dt", "tinterval", "xinc", "sample_interval")
 _CLEAR_LEAD = 16  # an array this many times the size of any other is the signal
-
-
-@dataclass(frozen=True)
-class Variable:
-    shape: tuple[int, ...]
-    open: Callable[[], Signal]
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
+_FAR_START = 1000  # times the signal's length: such a start is more likely in another unit
+_SHOT_NUMBER = re.compile(r"(?i)(?<!\d)(?<!ch)(?<!channel)(?<!channel[ _])\d+(?=[^\d./@]*$)")
 
 
 class AmbiguousVariable(InputError):
@@ -46,37 +28,30 @@ class AmbiguousVariable(InputError):
 
 
 def open_variables(path: Path, format: str, options: ReadOptions) -> Signal:
-    with _damage(path):
-        variables = (
-            _npz(path) if format == "npz" else _mat(path) if format == "mat" else _hdf5(path)
-        )
-        name = _choose(path, format, variables, options.variable)
-        signal = _timed(variables[name].open(), name, variables)
+    with damage(path):
+        variables = CONTAINERS[format](path)
+        series = _series(variables) if options.traces else {}
+        wanted = options.variable
+        members = {member for names in series.values() for member in names}
+        choices = {name: v for name, v in variables.items() if wanted or name not in members}
+        for name, names in series.items():
+            shape = (variables[names[0]].size, len(names))
+            choices[name] = Variable(shape, partial(_shots, names, variables))
+        parts = [wanted] if not wanted or wanted in choices else wanted.split(",")
+        names = [_choose(path, format, choices, part and part.strip()) for part in parts]
+        signals = [choices[n].open() if n in series else _timed(n, variables) for n in names]
+        signal = side_by_side(signals)
         if options.where:
-            signal = signal.pick(_matching(signal, name, variables, options.where))
+            signal = signal.pick(_matching(signal, names[0], variables, options.where))
     shapes = {key: variable.shape for key, variable in variables.items()}
-    return replace(signal, format=format, variable=name, variables=shapes)
-
-
-@contextmanager
-def _damage(path: Path) -> Iterator[None]:
-    """The libraries report a damaged file with whatever error their parser ran into."""
-    try:
-        yield
-    except InputError:
-        raise
-    except (
-        OSError, ValueError, TypeError, LookupError, EOFError, RuntimeError,
-        zipfile.BadZipFile, zlib.error,
-    ) as error:  # fmt: skip
-        raise InputError(f"{path}: truncated or damaged ({error}); save it again") from None
+    return replace(signal, format=format, variable=",".join(names), variables=shapes)
 
 
 def _leaf(name: str) -> str:
-    return re.split(r"[./@]", name)[-1].lower()
+    return re.split(r"[./@]", name)[-1]
 
 
-def _choose(path: Path, format: str, variables: dict[str, Variable], wanted: str | None) -> str:
+def _choose(path: Path, format: str, variables: Variables, wanted: str | None) -> str:
     shapes = {name: variable.shape for name, variable in variables.items()}
     arrays = sorted((n for n in shapes if variables[n].size > 1), key=lambda n: -variables[n].size)
     listing = ", ".join(f"{name} {shapes[name]}" for name in arrays[:12]) or "no numeric array"
@@ -84,25 +59,57 @@ def _choose(path: Path, format: str, variables: dict[str, Variable], wanted: str
         key = wanted.strip("/").replace("/", ".")
         dotted = {name.replace("/", "."): name for name in variables}
         found = [name for dots, name in dotted.items() if f".{dots}".endswith(f".{key}")]
+        found = found or [n for n in arrays if f".{key}." in f".{n.replace('/', '.')}"]
+        found = [
+            name for name in found if "*" in name or meaning(_leaf(name))[0] != "time"
+        ] or found
+        found = [name for name in found if "*" in name] or found
         if key in dotted or len(found) == 1:
             return dotted.get(key) or found[0]
         raise InputError(
             f"{path}: has {'more than one' if found else 'no'} variable {wanted!r}; "
             f"it holds {listing}"
         )
-    signals = [name for name in arrays if _leaf(name) not in _TIME_NAMES]
+    signals = [name for name in arrays if meaning(_leaf(name))[0] != "time"]
     if not signals:
         raise InputError(f"{path}: holds no array of samples (pickled objects are never loaded)")
     if len(signals) > 1 and variables[signals[0]].size < _CLEAR_LEAD * variables[signals[1]].size:
+        advice = ", or give --traces for the numbered ones" if _series(variables) else ""
         raise AmbiguousVariable(
-            f"{path}: holds {listing}; name one with --variable, or in a setup with `variable`",
+            f"{path}: holds {listing}; name one with --variable, or in a setup with `variable`"
+            + advice,
             format,
             shapes,
         )
     return signals[0]
 
 
-def _nearby(name: str, variables: dict[str, Variable]) -> list[str]:
+def _series(variables: Variables) -> dict[str, list[str]]:
+    """Vectors of one length whose names differ in a number, such as cells and segments."""
+    numbered: dict[str, list[tuple[int, str]]] = {}
+    for name, variable in variables.items():
+        found = _SHOT_NUMBER.search(name)
+        if found and variable.size > 1 and len(long_axes(variable.shape)) == 1:
+            numbered.setdefault(_SHOT_NUMBER.sub("*", name), []).append((int(found[0]), name))
+    return {
+        pattern: [name for _, name in sorted(members)]
+        for pattern, members in numbered.items()
+        if len(members) > 1 and len({variables[name].size for _, name in members}) == 1
+    }
+
+
+def _shots(names: list[str], variables: Variables) -> Signal:
+    # Each shot sees what all share and its own attributes, so thousands stay quick to open.
+    own: dict[str, Variables] = {name: {} for name in names}
+    shared: Variables = {}
+    for key, variable in variables.items():
+        own.get(key.partition("@")[0], shared)[key] = variable
+    shots = [_timed(name, shared | own[name]) for name in names]
+    together = side_by_side([replace(shot, start=shots[0].start) for shot in shots])
+    return aligned(together, np.array([shot.start for shot in shots]))
+
+
+def _nearby(name: str, variables: Variables) -> list[str]:
     """The other variables of the same group or of one above it, the nearest first."""
 
     def group(key: str) -> str:
@@ -113,30 +120,47 @@ def _nearby(name: str, variables: dict[str, Variable]) -> list[str]:
     return sorted(near, key=lambda key: -len(group(key)))
 
 
-def _timed(signal: Signal, name: str, variables: dict[str, Variable]) -> Signal:
+def _timed(name: str, variables: Variables) -> Signal:
+    signal = variables[name].open()
     other_end = signal.scan[-1] if signal.scan else signal.channels
+    facts: Facts = {}
     for key in _nearby(name, variables):
-        leaf, variable = _leaf(key), variables[key]
-        if leaf in _TIME_NAMES and variable.size in (signal.samples, other_end):
+        (fact, unit), variable = meaning(_leaf(key)), variables[key]
+        unit = unit or variable.unit
+        is_timed = signal.times or "rate" in facts or "step" in facts
+        if fact == "time" and variable.size in (signal.samples, other_end):
             axis = variable.open()
-            if axis.channels == 1 and not axis.is_complex and axis.samples > 1:
+            if axis.channels == 1 and not axis.is_complex and axis.samples > 1 and not signal.times:
                 signal = signal if axis.samples == signal.samples else signal.transposed()
-                return with_times(signal, partial(_column, axis))
-        if leaf in _RATE_NAMES + _STEP_NAMES and variable.size == 1:
+                stamps = partial(_column, axis, unit or 1.0)
+                stamped = with_times(replace(signal, time_unit=unit), stamps)
+                if is_timed:  # a nearer rate stands, and the stamps only tell the start
+                    start = Fact(stamped.start) if stamped.sample_rate and unit else None
+                    facts = ({"start": start} if start else {}) | facts
+                else:
+                    signal = stamped
+        elif fact and variable.size == 1 and not (is_timed and fact in ("rate", "step")):
             scalar = variable.open()
             value = float(scalar.read(ALL, ALL).real[0, 0])
-            if 0 < value < np.inf:
+            is_index = fact == "start" and scalar.stored.kind != "f"
+            if np.isfinite(value) and not is_index and (value > 0 or fact not in ("rate", "step")):
                 error = 1.2e-7 if scalar.stored == np.float32 else 1e-14
-                rate = round_rate(value if leaf in _RATE_NAMES else 1 / value, error)
-                return replace(signal, sample_rate=rate, rate_error=error)
-    return signal
+                facts.setdefault(fact, Fact(value * (unit or 1.0), error, unit))
+    signal = with_facts(signal, facts)
+    if "start" not in facts or signal.times or not signal.sample_rate:
+        return signal
+    if abs(signal.start) * signal.sample_rate > _FAR_START * signal.samples:
+        doubt = f"{signal.path} states a start, which was taken as {signal.start:g} s; check it"
+        signal = replace(signal, warnings=(*signal.warnings, doubt))
+    # A file that states its start is a scope's, where an infinity is a sample out of range.
+    return with_rails(signal)
 
 
-def _column(signal: Signal, rows: slice) -> np.ndarray:
-    return signal.read(rows, ALL)[:, 0].astype(float)
+def _column(signal: Signal, unit: float, rows: slice) -> np.ndarray:
+    return signal.read(rows, ALL)[:, 0].astype(float) * unit
 
 
-def _matching(signal: Signal, name: str, variables: dict[str, Variable], where: str) -> list[int]:
+def _matching(signal: Signal, name: str, variables: Variables, where: str) -> list[int]:
     """The columns at which both sides of `a=b` are equal; a side is a variable or a number."""
     sides = []
     for side in re.split(r"\s*=+\s*", where.strip()):
@@ -156,109 +180,3 @@ def _matching(signal: Signal, name: str, variables: dict[str, Variable], where: 
     if not len(columns):
         raise signal.error(f"no column has {where}; check --where")
     return columns.tolist()
-
-
-def _npz(path: Path, converted: Storage | None = None) -> dict[str, Variable]:
-    storage = converted or Storage(path)
-
-    def unpack(entry: zipfile.ZipInfo) -> Signal:
-        with zipfile.ZipFile(storage.file) as archive, archive.open(entry) as member:
-            return open_npy(Storage.unpacked(path, member, entry.file_size))
-
-    variables = {}
-    with zipfile.ZipFile(storage.file) as archive:
-        for entry in archive.infolist():
-            if entry.filename.endswith(".npy"):
-                with archive.open(entry) as member:
-                    shape, _, dtype = npy_header(path, member)
-                if dtype.kind in "iufc":
-                    variables[entry.filename[:-4]] = Variable(shape, partial(unpack, entry))
-    return variables
-
-
-def _in_memory(path: Path, values: np.ndarray) -> Signal:
-    return from_array(path, "", values.reshape(-1, 1))
-
-
-def _mat(path: Path) -> dict[str, Variable]:
-    if path.stat().st_size // 8 <= MAX_MAT_VALUES:
-        converted = Storage.scratch(path)
-        command = [sys.executable, "-P", mat_to_npz.__file__, str(path), str(MAX_MAT_VALUES)]
-        child = subprocess.run(command, stdout=converted.file, stderr=subprocess.PIPE)
-        if child.returncode == 0:
-            return _npz(path, converted)
-        if child.returncode != mat_to_npz.TOO_LARGE:
-            last_words = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-            raise ValueError(last_words[:200] or "it crashed SciPy's reader")
-    raise InputError(
-        f"{path}: a MAT file of this version is loaded whole, up to {MAX_MAT_VALUES} values; "
-        "save it with -v7.3, which is read in pieces"
-    )
-
-
-def _hdf5(path: Path) -> dict[str, Variable]:
-    """Attributes are named `dataset@attribute`. Data kept in other files is left out."""
-    import h5py
-
-    variables: dict[str, Variable] = {}
-
-    def visit(name: str, node: Any) -> None:
-        for key in node.attrs:
-            kind = node.attrs.get_id(key)
-            if kind.dtype.kind in "iuf" and kind.shape in ((), (1,)) and "MATLAB" not in key:
-                value = np.asarray(node.attrs[key])
-                variables[f"{name}@{key}"] = Variable((), partial(_in_memory, path, value))
-        if not isinstance(node, h5py.Dataset) or node.external or node.is_virtual:
-            return
-        is_numeric = node.dtype.kind in "iufc" or len(node.dtype.names or ()) == 2
-        is_text = node.attrs.get("MATLAB_class") == b"char"
-        if is_numeric and node.shape is not None and not is_text and not name.startswith("#"):
-            order = -1 if "MATLAB_class" in node.attrs else 1
-            variables[name] = Variable(node.shape[::order], partial(_dataset, path, node))
-
-    file = h5py.File(path, "r", locking=False)
-    visit("", file)
-    file.visititems(visit)
-    return variables
-
-
-def _dataset(path: Path, node: Any) -> Signal:
-    parts = node.dtype.names
-    if parts and parts[0].lower().startswith(("im", "q")):
-        parts = parts[::-1]
-    stored = node.dtype[parts[0]] if parts else np.empty(0, node.dtype).real.dtype
-    if node.size > 1 << 24 and node.id.get_storage_size() < node.nbytes >> 12:
-        raise InputError(
-            f"{path}: {node.name} announces {node.size} values but holds next to none, "
-            "so it was never filled; record it again"
-        )
-
-    def table(height: int, width: int) -> Signal:
-        def read(rows: slice, columns: slice) -> np.ndarray:
-            with _damage(path):
-                values = _block(node, height, rows, columns)
-            return values[parts[0]] + 1j * values[parts[1]] if parts else values
-
-        is_complex = bool(parts) or node.dtype.kind == "c"
-        return Signal(path, "hdf5", height, width, stored, is_complex, read)
-
-    # MATLAB stores its matrices column by column.
-    is_matlab = "MATLAB_class" in node.attrs
-    return array_signal(node.shape[:: -1 if is_matlab else 1], is_matlab, table)
-
-
-def _block(node: Any, height: int, rows: slice, columns: slice) -> np.ndarray:
-    """Part of a dataset whose first axes make `height` rows, and whose others the columns."""
-    lengths = long_axes(node.shape)
-    split = next(at for at in range(len(lengths) + 1) if math.prod(lengths[:at]) == height)
-    covering: list[slice] = []
-    sizes, trims = [], []
-    for side, wanted in ((lengths[:split], rows), (lengths[split:], columns)):
-        first, last, _ = wanted.indices(math.prod(side))
-        inner = math.prod(side[1:])
-        low, high = first // inner, -(-max(first, last) // inner)
-        covering += [slice(low, high), *[ALL] * len(side)][: len(side)]
-        sizes.append((high - low) * inner)
-        trims.append(slice(first - low * inner, last - low * inner))
-    index = tuple(0 if length == 1 else covering.pop(0) for length in node.shape)
-    return np.asarray(node[index]).reshape(sizes)[tuple(trims)]

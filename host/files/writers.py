@@ -17,9 +17,9 @@ import numpy as np
 
 from tauscope.host.files.atomic import atomic_write, check_output
 from tauscope.host.files.binary import RAW_TYPES
+from tauscope.host.files.containers import MAX_MAT_VALUES
 from tauscope.host.files.formats import format_by_name
 from tauscope.host.files.notes import FORMAT_VERSION, fingerprint, sidecar_of
-from tauscope.host.files.variables import MAX_MAT_VALUES
 from tauscope.model.errors import InputError
 
 _MAX_WAV_RATE = (1 << 31) - 1

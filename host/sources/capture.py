@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from tauscope.host.files.binary import RAW_TYPES
-from tauscope.host.files.selection import Selection, channel_choices, open_selected
+from tauscope.host.files.selection import Selection, channel_choices, open_selected, unit_for
 from tauscope.host.files.signal import ALL, CHUNK_VALUES, Signal, describe, from_array, spans
+from tauscope.host.files.table import MAY_BE_NAMES
 from tauscope.host.files.writers import Contents, Output
 from tauscope.host.sources.levels import Coding, Levels, coding_of, holds_integers, measure
 from tauscope.host.units import quantity
@@ -21,7 +22,7 @@ from tauscope.model.front_end import FrontEnd
 from tauscope.model.setup import Setup
 
 ADC_LEVEL = 0.9  # of full scale, for the peak of a capture that has to be made into codes
-ARRAY_FORMATS = ("npy", "npz", "mat", "hdf5", "csv")
+ARRAY_FORMATS = ("npy", "npz", "mat", "hdf5", "tdms", "csv")
 _RATE_TOLERANCE = 1e-6
 
 
@@ -63,11 +64,7 @@ class Capture:
     def outputs(self, design: Design) -> int:
         """The periods that the bank gives for this capture; raises InputError if too few."""
         shape = design.bank.shape
-        if self.periods < (least := shape.taps + 1):
-            raise self.signal.error(
-                f"too short: {self.periods} whole periods, and this bank needs {least} or more; "
-                "record for longer, or check `period` and `channels`"
-            )
+        _refuse_fewer(self, shape.taps + 1)
         return self.periods - shape.taps + 1
 
 
@@ -76,17 +73,34 @@ class RateAboveSetup(InputError):
 
 
 def open_capture(path: str | Path, setup: Setup, selection: Selection) -> Capture:
-    return capture_of(open_selected(path, selection), setup, selection)
+    return _capture(open_selected(path, selection), setup, selection)
 
 
 def capture_of(signal: Signal, setup: Setup, selection: Selection) -> Capture:
+    """For a bank that is yet to be designed, which may take long: refuses what none could use."""
+    capture = _capture(signal, setup, selection)
+    _refuse_fewer(capture, (setup.bank.taps or 1) + 1)
+    return capture
+
+
+def _refuse_fewer(capture: Capture, least: int) -> None:
+    if capture.periods < least:
+        raise capture.signal.error(
+            f"too short: {capture.periods} whole periods, and this bank needs {least} or more; "
+            "record for longer, or check `period` and `channels`"
+        )
+
+
+def _capture(signal: Signal, setup: Setup, selection: Selection) -> Capture:
     signal = _arranged(signal, setup)
     _check_timing(signal, setup)
     warnings = [*signal.warnings, *(signal.notes.get("warnings") or [])]
     is_uniform, bits = setup.sampler.kind == "uniform", setup.sampler.bits
-    rate = file_rate(setup)
+    if is_uniform and signal.samples % setup.sampler.channels == 0:
+        # Whole periods confirm that a first row of 0 is a sample.
+        warnings = [text for text in warnings if f"{MAY_BE_NAMES}, and was taken" not in text]
     if (start := selection.start) is not None:
-        signal = replace(signal.skipping(_samples_before(signal, start, rate)), notes={})
+        signal = replace(signal.skipping(_samples_before(signal, start, setup)), notes={})
     elif abs((signal.start / setup.period + 0.5) % 1 - 0.5) > 0.5 / setup.sampler.channels:
         warnings.append(
             f"delays count from the first sample, which the file stamps {signal.start:.6g} s; "
@@ -200,6 +214,8 @@ def _check_timing(signal: Signal, setup: Setup) -> None:
         rule = "channels / period" if is_uniform else "1 / period"
         is_above = own > 1.01 * rate
         mend = "use `tauscope emulate` on a full-rate recording, " if is_above else ""
+        if (unit := unit_for(signal, rate)) not in (None, "s"):
+            mend = f"give --time-unit {unit} if its times are in {unit}, "
         raise (RateAboveSetup if is_above else InputError)(
             f"{signal.path}: its sample rate is {own:.9g} Hz and the setup's is {rate:.9g} Hz "
             f"({rule}); {mend}mend the setup, or give --sample-rate {rate:.9g} if the file's "
@@ -207,9 +223,12 @@ def _check_timing(signal: Signal, setup: Setup) -> None:
         )
 
 
-def _samples_before(signal: Signal, start: float, rate: float) -> int:
+def _samples_before(signal: Signal, start: float, setup: Setup) -> int:
+    rate = file_rate(setup)
     position = (start - signal.start) * rate
-    if not -0.01 < position < signal.samples:
+    if start == 0 and position < 0:  # the file begins after its time 0: take the next period
+        position = (position + 0.5) % round(rate * setup.period) - 0.5
+    if not -0.5 < position < signal.samples:
         raise InputError(
             f"--start: {start:g} s lies outside {signal.path}, which runs from "
             f"{signal.start:.6g} to {signal.start + signal.samples / rate:.6g} s"

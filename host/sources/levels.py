@@ -21,17 +21,20 @@ class Levels:
 
 @dataclass(frozen=True)
 class Coding:
-    """How stored values become signed ones: wrapped to `twos` bits, less `zero`, over `step`."""
+    """How stored values become signed ones: plus `bias`, wrapped to `twos` bits, less `zero`,
+    over `step`."""
 
     zero: float = 0.0
     twos: int = 0
     step: float = 1.0
+    bias: float = 0.0
 
     def decode(self, values: np.ndarray) -> np.ndarray:
         """As float64 or complex128."""
         result = np.array(values, complex if np.iscomplexobj(values) else float, order="C")
         parts = result.view(float)
         if self.twos:
+            parts += self.bias
             parts -= (parts >= 2.0 ** (self.twos - 1)) * 2.0**self.twos
         if self.zero:
             parts -= self.zero
@@ -55,7 +58,8 @@ def measure(signal: Signal) -> Levels:
         if not np.isfinite([least, most]).all():
             bad = row + int(np.flatnonzero(~np.isfinite(chunk).all(axis=1))[0])
             raise signal.error(
-                f"sample {bad + 1} is NaN or infinite; mend it, or cut the file there"
+                f"sample {bad + 1} is NaN or infinite; mend it, or cut the file there. "
+                "If it marks over-range, the input clipped"
             )
         low, high = min(low, least), max(high, most)
         if is_whole and signal.stored.kind == "f":
@@ -75,6 +79,12 @@ def measure(signal: Signal) -> Levels:
 def coding_of(signal: Signal, levels: Levels, bits: int, named: str | None) -> Coding:
     """Finds the zero of unsigned codes. `bits` is the ADC's width; `named` is --coding."""
     is_unsigned = signal.stored.kind == "u"
+    if signal.format == "wav" and signal.stored.itemsize == 1:
+        # WAV's bytes are offset binary by its rules, and the reader has taken 128 off.
+        twos = Coding(twos=8, bias=128)
+        if not named:
+            _refuse_jumps(signal, twos)
+        return twos if named == "twos" else Coding()
     if not levels.is_whole or levels.low < 0 or levels.high == 0:
         return Coding()
     width = int(levels.high).bit_length()
@@ -82,22 +92,27 @@ def coding_of(signal: Signal, levels: Levels, bits: int, named: str | None) -> C
         return Coding()
     if named == "twos":
         return Coding(twos=width)
-    head = _parts(next(signal.chunks())).astype(float)
-    jumps, wrapped_jumps = (
-        np.count_nonzero(np.abs(np.diff(values, axis=0)) > 2 ** (width - 1))
-        for values in (head, Coding(twos=width).decode(head))
-    )
-    is_stated = named or signal.format in ("sigmf", "cu8")
-    # Two's complement read as unsigned jumps from end to end at every change of sign.
-    if not is_stated and jumps > 4 * wrapped_jumps + 4:
-        raise signal.error(
-            "its unsigned values jump between the ends of their range, as two's complement codes "
-            "do; say which they are with --coding twos or --coding offset"
-        )
+    if not named and signal.format not in ("sigmf", "cu8"):
+        _refuse_jumps(signal, Coding(twos=width))
+    head = _parts(next(signal.chunks()))
     container = 8 * signal.stored.itemsize
     if width + 1 in (bits, container) and np.median(head) > 0.75 * 2**width:
         width += 1  # a signal that stays just below mid-scale
     return Coding(zero=2.0 ** (width - 1))
+
+
+def _refuse_jumps(signal: Signal, twos: Coding) -> None:
+    """Two's complement read as unsigned jumps from end to end at every change of sign."""
+    head = _parts(next(signal.chunks())).astype(float)
+    jumps, wrapped_jumps = (
+        np.count_nonzero(np.abs(np.diff(values, axis=0)) > 2 ** (twos.twos - 1))
+        for values in (head, twos.decode(head))
+    )
+    if jumps > 4 * wrapped_jumps + 4:
+        raise signal.error(
+            "its unsigned values jump between the ends of their range, as two's complement codes "
+            "do; say which they are with --coding twos or --coding offset"
+        )
 
 
 def holds_integers(signal: Signal) -> bool:

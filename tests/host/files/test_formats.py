@@ -172,13 +172,14 @@ def test_a_huge_header_is_refused_before_allocating(tmp_path):
             open_signal(tmp_path / name)
 
 
+NOTES = {"period": 1e-5, "delays": [2e-6], "start": 8e-6, "traces": True}
 WRITTEN = ["a", "a.sigmf", "a.npy", "a.npz", "a.wav", "a.csv", "a.mat", "a.h5", "a.cs16", "a.cf32"]
 
 
 def write(path, chunks=None):
     output = Output(path)
     chunks = np.array_split(IQ[:, 0], 3) if chunks is None else chunks
-    output.write(Contents((500,), True, 1e6, bits=12), chunks, {"period": 1e-5, "delays": [2e-6]})
+    output.write(Contents((500,), True, 1e6, bits=12), chunks, NOTES)
     return output.files[-1] if output.path.suffix == ".sigmf-meta" else output.path
 
 
@@ -188,7 +189,7 @@ def test_what_is_written_reads_back_with_its_truth(tmp_path, name):
     signal = open_signal(tmp_path / name)
     signal = signal if signal.is_complex else signal.paired()
     np.testing.assert_array_equal(signal.read(ALL, ALL), IQ[:, :1])
-    assert signal.notes["delays"] == [2e-6]
+    assert (signal.notes, signal.start) == (NOTES, 8e-6)
     assert signal.sample_rate == (None if name[2:] in ("npy", "cs16", "cf32") else 1e6)
 
 

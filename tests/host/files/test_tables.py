@@ -117,7 +117,7 @@ def test_one_lost_row_is_a_gap(tmp_path, lost, pattern):
     [
         (CLEAN + "1.25e-06,", "line 121 has a value missing"),
         (CLEAN.replace("0.749697", ""), "line 2 has a value missing"),
-        ("t,v\n" + CLEAN.replace("1.000000\n", "\n"), "line 2 has a value missing"),
+        ("i,q\n0.5,\n" + rows("{v},{v}"), "line 2 has a value missing"),
         (CLEAN.replace("0.749697", "#N/A"), "line 2: '#N/A' is not a number"),
         (CLEAN + "time,value\n" + CLEAN, "line 121: 'time' is not a number"),
         (CLEAN.replace("0.749697", "0,749697"), "line 2 has more numbers"),

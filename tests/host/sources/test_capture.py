@@ -7,8 +7,9 @@ from echoes import RATE, saved
 from scipy.io import savemat, wavfile
 
 from tauscope.host.commands.file_arguments import add_capture_arguments, selection_of
+from tauscope.host.files.selection import Selection, open_selected
 from tauscope.host.load import load_setup
-from tauscope.host.sources.capture import open_capture
+from tauscope.host.sources.capture import capture_of, open_capture
 from tauscope.model.errors import InputError
 
 CODES = echoes.adc_codes(40) - 500
@@ -143,3 +144,31 @@ def test_a_time_column_that_starts_before_the_trigger(capture, tmp_path):
 def test_a_capture_that_cannot_be_used(capture, stored, sampler, cause):
     with pytest.raises(InputError, match=cause):
         capture(stored, sampler=sampler)
+
+
+def test_times_in_another_unit_are_offered_the_flag(capture, tmp_path):
+    np.savez(tmp_path / "c.npz", x=CODES, t=np.arange(len(CODES)) / RATE * 1e6)
+    with pytest.raises(InputError, match="--time-unit us"):
+        capture(tmp_path / "c.npz")
+    assert_codes(capture(tmp_path / "c.npz", "--time-unit", "µs"))
+
+
+def test_time_0_of_a_file_that_begins_after_it(capture, tmp_path):
+    np.savez(tmp_path / "c.npz", x=CODES[29:], fs=RATE, t0=29 / RATE)
+    assert "--start 0" in capture(tmp_path / "c.npz").warnings[0]
+    assert_codes(capture(tmp_path / "c.npz", "--start", "0"), ROWS[2:])
+
+
+def test_a_first_code_of_0_is_a_sample_if_it_completes_the_periods(capture, tmp_path):
+    np.savetxt(tmp_path / "c.csv", CODES - CODES[0], "%d")
+    assert_codes(capture(tmp_path / "c.csv"), ROWS - CODES[0])
+    np.savetxt(tmp_path / "c.csv", np.append(0, CODES), "%d")
+    assert "--header 1" in capture(tmp_path / "c.csv").warnings[0]
+
+
+@pytest.mark.parametrize(("periods", "bank"), [(1, ""), (9, "[bank]\ntaps = 9")])
+def test_what_no_bank_could_use_is_refused_without_one(tmp_path, periods, bank):
+    setup = load_setup(echoes.setup_file(tmp_path, rest=bank))
+    signal = open_selected(saved(tmp_path / "c.npy", ROWS[:periods].ravel()), Selection())
+    with pytest.raises(InputError, match=f"too short: {periods} whole"):
+        capture_of(signal, setup, Selection())
