@@ -60,7 +60,10 @@ def test_the_matched_filter_peaks_at_the_delays(tmp_path):
 
 @pytest.mark.parametrize("kind", [*SAMPLERS, "a low-pass", "a band far above 0 Hz"])
 def test_long_periods_give_the_same_at_a_lower_rate_or_in_pieces(tmp_path, kind, monkeypatch):
-    far = {"a low-pass": ("", echoes.FILTER), "a band far above 0 Hz": ("center = 400e6", echoes.FILTER)}
+    far = {
+        "a low-pass": ("", echoes.FILTER),
+        "a band far above 0 Hz": ("center = 400e6", echoes.FILTER),
+    }
     sampler, analog = (SAMPLERS | far)[kind]
     carrier = 400e6 * ("400e6" in sampler)
     pulse = f"{echoes.GAUSSIAN}\ncarrier = {carrier}" if carrier else echoes.GAUSSIAN
