@@ -27,6 +27,8 @@ from tauscope.model.setup import Setup
 MAX_PERIOD_ERROR = 0.01
 
 _WANTED_MEMORY_SAMPLES = 1 << 14
+# A window's core is small: the slowest of its builds on an iCE40 reached 47 MHz.
+_SURE_WINDOW_CLOCK = 42e6
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,8 @@ def _fits(design: AnyDesign, board: Board) -> bool:
         candidates = _candidates(design, board)
     except InputError:
         return False
-    return any(pll.clock <= board.chip.sure_clock for pll, _ in candidates)
+    sure = max(board.chip.sure_clock, _SURE_WINDOW_CLOCK * design.setup.is_windowed)
+    return any(pll.clock <= sure for pll, _ in candidates)
 
 
 def _candidates(design: AnyDesign, board: Board) -> list[tuple[Pll, Sampling]]:
