@@ -26,7 +26,9 @@ from tauscope.model.instrument.cores import AnyDesign, port_shape
 _MOST_RUNS = 6
 _MOST_SEEDS = 3
 _SEED_LUCK = 1.08  # what another placement can gain
+_STATIC_PLACER_LIMIT = 0.85  # it has placed an iCE40 that was 80 % full, and hung at 93 %
 _LEAST_CELL_PRODUCT_BITS = 11  # Yosys makes narrower products of LUTs
+_ROUTED_FLAG = {"ice40": "--asc", "ecp5": "--textcfg"}
 _CELLS = {
     "ice40": {
         "luts": "ICESTORM_LC",
@@ -205,7 +207,8 @@ def lay_out(board: Board, clock: float, folder: Path, seed: int) -> Layout:
     report = folder / f"seed{seed}.json"
     if not report.exists():
         partial = report.with_suffix(".partial")
-        arguments = [*_chip_arguments(board, seed), "--json", "top.json", "--seed", str(seed)]
+        arguments = [*_chip_arguments(board), "--seed", str(seed)]
+        arguments += [_ROUTED_FLAG[board.family], f"seed{seed}.routed"]
         arguments += ["--timing-allow-fail", "--report", partial.name]
         if board.chip.multiplier_lag:
             arguments += ["--sdf", report.with_suffix(".sdf").name]
@@ -227,31 +230,41 @@ def lay_out(board: Board, clock: float, folder: Path, seed: int) -> Layout:
 
 def _run_nextpnr(board: Board, arguments: list[str], log: Path) -> None:
     tool = f"nextpnr_{board.family}"
+    is_crowded = False
+    if board.family == "ice40":
+        run_yowasp(tool, tool, [*_chip_arguments(board), "--pack-only"], log)
+        is_crowded = _use_of_chip(board, log)[_CELLS["ice40"]["luts"]] > _STATIC_PLACER_LIMIT
     # Quicker than the default placer, and it reaches a higher clock, but it is newer.
-    for placer in (["--placer", "static"], []):
+    for placer in [[]] if is_crowded else [["--placer", "static"], []]:
         try:
             return run_yowasp(tool, tool, [*arguments, *placer], log)
         except ToolError as error:
-            failure, uses = error, _USE.findall(log.read_text(errors="replace"))
-        for cell, used, available in uses:
-            if int(used) > int(available):
-                raise ChipFull(
-                    f"the design needs {used} of {cell}, and {board.name} has {available}; use "
-                    f"fewer `bank.bands` or taps, or a larger board. See {log}"
-                )
-    # The use of the chip is printed after packing, so what failed is placing or routing.
-    raise ChipFull(str(failure)) if uses else failure
+            # The use is printed after packing, so what failed then is placing or routing.
+            failure = ChipFull(str(error)) if _use_of_chip(board, log) else error
+    raise failure
 
 
-def _chip_arguments(board: Board, seed: int) -> list[str]:
+def _use_of_chip(board: Board, log: Path) -> dict[str, float]:
+    """The share of each kind of cell, if nextpnr got that far. Raises ChipFull above 1."""
+    uses = _USE.findall(log.read_text(errors="replace"))
+    for cell, used, available in uses:
+        if int(used) > int(available):
+            raise ChipFull(
+                f"the design needs {used} of {cell}, and {board.name} has {available}; use "
+                f"fewer `bank.bands` or taps, or a larger board. See {log}"
+            )
+    return {cell: int(used) / max(1, int(available)) for cell, used, available in uses}
+
+
+def _chip_arguments(board: Board) -> list[str]:
     platform = make_platform(board)
     device = platform._nextpnr_device_options[platform.device]
     if board.family == "ice40":
         package = platform.package.lower()
-        return [device, "--package", package, "--pcf", "top.pcf", "--asc", f"seed{seed}.routed"]
+        return [device, "--package", package, "--pcf", "top.pcf", "--json", "top.json"]
     package = platform._nextpnr_package_options[platform.package].upper()
     chip = [device, "--package", package, "--speed", platform.speed]
-    return [*chip, "--lpf", "top.lpf", "--textcfg", f"seed{seed}.routed"]
+    return [*chip, "--lpf", "top.lpf", "--json", "top.json"]
 
 
 def _pack(board: Board, layout: Layout, folder: Path) -> Path:

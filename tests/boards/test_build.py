@@ -39,6 +39,7 @@ class Tools:
 
     def __init__(self):
         self.fmax, self.runs, self.multipliers, self.product_path = [], [], 8, 5000
+        self.cells = 4000
 
     def synthesise(self, top, board, folder):
         top._MustUse__used = True
@@ -49,10 +50,12 @@ class Tools:
             (log.parent / arguments[-1]).write_text("bits")
             return
         clock = float(log.parent.name.partition("MHz")[0])
+        if "--pack-only" in arguments:
+            cells = self.cells if self.fmax[0] else self.fmax.pop(0) or 5400
+            log.write_text(f"Info: \t ICESTORM_LC:  {cells}/ 5280    {cells // 53}%\n")
+            return
         self.runs.append((clock, int(arguments[arguments.index("--seed") + 1])))
-        if self.fmax[0] is None:
-            log.write_text("Info: \t ICESTORM_LC:  5400/ 5280   102%\n")
-            raise ToolError(f"no place for a cell, {self.fmax.pop(0)}")
+        self.was_static = "static" in arguments
         delays = SDF.format(wire=self.product_path - 1100)
         (log.parent / arguments[arguments.index("--sdf") + 1]).write_text(delays)
         cells = {"used": self.multipliers, "available": 8}
@@ -127,6 +130,14 @@ def test_a_design_that_is_too_large_is_told_so(tauscope, tools):
     tools.fmax = [None, None]
     outcome = tauscope("build", GAUGE, "--board", "icebreaker")
     assert outcome.status == 1 and "needs 5400 of ICESTORM_LC" in outcome.err
+
+
+@pytest.mark.parametrize(("cells", "static"), [(4233, True), (4898, False)])
+def test_the_static_placer_is_kept_from_a_crowded_chip(cells, static, tools, tmp_path):
+    tools.fmax, tools.cells = [40], cells
+    (tmp_path / "30MHz").mkdir()
+    assert flow.lay_out(BOARDS["icebreaker"], 30e6, tmp_path / "30MHz", 1).timing_met
+    assert tools.was_static == static
 
 
 def test_the_clock_for_which_a_board_is_listed_is_always_tried(tools, tmp_path):
