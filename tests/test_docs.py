@@ -9,10 +9,12 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def test_the_api_examples_run_and_find_their_delays(monkeypatch):
     monkeypatch.chdir(ROOT)
-    first, second = re.findall(
+    measuring, first, second = re.findall(
         r"```python\n(.*?)```", (ROOT / "docs/api.md").read_text("utf-8"), re.S
     )
     names = {}
+    exec(measuring, names)
+    assert names["delays"] == pytest.approx([3.1e-6, 9.8e-6, 17.2e-6], abs=2e-9)
     exec(first, names)
     assert [path.delay for path in names["result"].paths] == pytest.approx([0.2, 0.31], abs=2e-3)
     exec(second, names)

@@ -190,7 +190,7 @@ def _checked_rate(signal: Signal, setup: Setup) -> float:
         raise signal.error(
             f"its sample rate is {own:.9g} Hz and the setup's is {rate:.9g} Hz; set "
             f"`rate = {own:.9g}` in [sampler], or give --sample-rate {rate:.9g} if the file's "
-            "is wrong"
+            f"is wrong{signal.unit_advice}"
         )
     return rate
 
@@ -208,6 +208,7 @@ def _coverage(signal: Signal, design: WindowDesign, first: float, last: float) -
         turn = ", or --transpose" * (signal.channels > signal.samples)
         raise signal.error(
             f"{both}; move `timing.window`, or say where time 0 is with --start{turn}"
+            f"{signal.unit_advice}"
         )
     if first > low + design.resolution or last < high - design.resolution:
         return [f"{both}, so an echo may be missing or cut short; narrow `timing.window`"]

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tauscope.model.window.clicks import without_clicks
 from tauscope.model.datapath import Block
 from tauscope.model.estimator import Estimate, Path, diagnosis
 from tauscope.model.estimator.esprit import adjoint
@@ -101,7 +102,8 @@ class WindowEstimator:
 
     def _in_segments(self, segments: Segments, block: Block) -> Estimate:
         assert block.total is not None
-        block, asked = _with_total(block, segments.without_clicks(block.total)), self._setup.paths
+        total = without_clicks(self._design, segments.filter, block.total)
+        block, asked = _with_total(block, total), self._setup.paths
         assert block.total is not None
         envelope = segments.envelope(block.total / block.periods)
         noise, freedom = _mean_noise(segments, block, envelope)

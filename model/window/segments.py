@@ -16,8 +16,6 @@ _LEAST_CELLS = 33
 _OVERLAP = 6  # cells beyond the guard, so that a path near a cut has its neighbours in view
 _SMOOTHED = 0.06  # of the band: finer ripple is a code's or a chirp's, and is evened out
 _TREND_DEGREE = 4  # so smooth a spectrum is that of a pulse a few cells long
-_CLICKING = 4  # the strongest echoes, whose edges may stand out over the others
-_PEAK_CELLS = 5  # on either side of an echo in the envelope
 _FLOORS = (1e-8, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)  # of the inverse, where the pulse has a dip
 _NOISE_GAIN = 4  # the most that evening out may cost
 
@@ -44,12 +42,12 @@ class Segments:
         trend = np.log(smoothed(power, _SMOOTHED * self._count) + _FLOORS[-1] ** 2 * power.max())
         even = np.exp(np.polyval(np.polyfit(at, trend, _TREND_DEGREE), at))
         for share in _FLOORS:
-            self._filter = np.sqrt(even) * spectrum.conj() / (power + share * even)
-            if np.mean(np.abs(self._filter) ** 2) < _NOISE_GAIN:
+            self.filter = np.sqrt(even) * spectrum.conj() / (power + share * even)
+            if np.mean(np.abs(self.filter) ** 2) < _NOISE_GAIN:
                 break
         self._size = np.sqrt(even)
         # The ADC's offset is dropped here, and each segment allows for the hole.
-        self._filter[design.bands % design.shape.samples == 0] = 0
+        self.filter[design.bands % design.shape.samples == 0] = 0
         start, end = np.add(design.setup.window, design.response.middle - design.start)
         self._window = float(start / design.resolution), float(end / design.resolution)
 
@@ -63,7 +61,7 @@ class Segments:
 
     def trace(self, outputs: np.ndarray) -> np.ndarray:
         """The compressed trace, for the design's bands along the last axis."""
-        return fft.ifft(outputs * self._filter)
+        return fft.ifft(outputs * self.filter)
 
     def cut(self, trace: np.ndarray, segment: Segment) -> np.ndarray:
         """The segment's bands, from the compressed trace."""
@@ -77,45 +75,21 @@ class Segments:
 
     def noise_in_bands(self, powers: np.ndarray) -> float:
         """The noise in a segment's output, for these powers in the design's bands."""
-        return float(np.mean(powers * np.abs(self._filter) ** 2)) * self.gate.samples / self._count
+        return float(np.mean(powers * np.abs(self.filter) ** 2)) * self.gate.samples / self._count
 
     def envelope(self, outputs: np.ndarray) -> np.ndarray:
         """The power in each cell behind a filter that is nearly matched, and hardly rings."""
-        trace = fft.ifft(outputs * self._filter * self._taper)
-        for hole in np.flatnonzero(self._filter == 0):
+        trace = fft.ifft(outputs * self.filter * self._taper)
+        for hole in np.flatnonzero(self.filter == 0):
             tone = np.exp(2j * np.pi * hole * np.arange(self._count) / self._count)
             level = (trace / tone).view(float).reshape(*trace.shape, 2)
             trace = trace - np.median(level, axis=-2).view(complex) * tone
         return np.abs(trace) ** 2
 
-    def without_clicks(self, outputs: np.ndarray) -> np.ndarray:
-        """Less what the sharp ends of the strongest echoes alias into the bands.
-
-        That is a click at either end, which compression would spread over the pulse's length.
-        """
-        design, count = self._design, self._count
-        pulse, envelope = design.front_end.pulse, self.envelope(outputs)
-        if not pulse.has_edges or np.ptp(pulse.support) < 4 * _PEAK_CELLS * design.resolution:
-            return outputs
-        rest, ends, reach = envelope.copy(), [], np.arange(-_PEAK_CELLS, _PEAK_CELLS + 1)
-        for _ in range(_CLICKING):
-            peak = int(rest.argmax())
-            rest[(peak + reach) % count] = 0
-            ends += [
-                peak + (end - design.response.middle) / design.resolution for end in pulse.support
-            ]
-        cells = np.add.outer(ends, [-1.0, -1 / 3, 1 / 3, 1.0]).ravel()
-        clicks = np.exp(-2j * np.pi * np.outer(cells, design.bands) / count)
-        traces = fft.ifft(np.vstack([outputs, clicks]) * self._filter * self._taper)
-        # Only the cells between the echoes show the clicks alone.
-        quiet = (rest > 0) & (smoothed(envelope, _PEAK_CELLS) < 10 * np.quantile(envelope, 0.8))
-        sizes = np.linalg.lstsq(traces[1:, quiet].T, traces[0, quiet], rcond=0.02)[0]
-        return outputs - sizes @ clicks
-
     @property
     def envelope_gain(self) -> float:
         """The noise in the envelope, for a unit of it in a segment's output."""
-        weights = np.abs(self._filter) ** 2
+        weights = np.abs(self.filter) ** 2
         return float(np.average(self._taper**2, weights=weights)) / self.gate.samples
 
     def within(self, envelope: np.ndarray) -> np.ndarray:
@@ -165,7 +139,7 @@ class Segments:
             return inside * np.interp(bands * step, positions, self._size) + 0j
 
         bands = np.arange(cells) - cells // 2
-        weights = smoothed(np.abs(self._filter) ** 2, max(step, _SMOOTHED * count))
+        weights = smoothed(np.abs(self.filter) ** 2, max(step, _SMOOTHED * count))
         offsets = positions[design.bands % design.shape.samples == 0] / step
         return Gate(
             cells,
