@@ -53,9 +53,8 @@ def main() -> int:
             for command in (["design", setup], ["estimate", setup, capture]):
                 seconds, peak = cost(*command)
                 missed |= seconds > MOST_RATIO * reference or peak > MOST_BYTES
-                print(
-                    f"{command[0]}, {title}: {seconds / reference:.2f} times that, {peak / 1e6:.0f} MB"
-                )
+                ratio, megabytes = seconds / reference, peak / 1e6
+                print(f"{command[0]}, {title}: {ratio:.2f} times that, {megabytes:.0f} MB")
     return int(missed)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from tauscope.boards import fitting_boards
 from tauscope.hdl.core.folding import Folding
+from tauscope.host.bank_choice import choice_facts, choice_rows
 from tauscope.host.commands.arguments import input_files
 from tauscope.host.console import warn
 from tauscope.host.files import check_output
@@ -78,7 +79,8 @@ def _facts(design: AnyDesign) -> dict[str, Any]:
         "periods": periods,
         "multiplications": rate,
         "multipliers": math.ceil(rate / _CLOCK),
-        "boards": fitting_boards(design) if isinstance(design, Design) else [],
+        "boards": fitting_boards(design),
+        **(choice_facts(design) if isinstance(design, Design) else {}),
         "warnings": design.warnings,
     }
 
@@ -117,6 +119,7 @@ def _rows(design: AnyDesign, facts: dict[str, Any]) -> list[tuple[str, str]]:
         *rows,
         ("multipliers", f"{facts['multipliers']} at {quantity(_CLOCK, 'Hz')}, for {work}"),
         ("boards", ", ".join(facts["boards"]) or unsure),
+        *(choice_rows(design, facts) if isinstance(design, Design) else []),
     ]
 
 
@@ -124,7 +127,7 @@ def _bank_rows(design: Design) -> list[tuple[str, str]]:
     shape, count = design.bank.shape, len(design.bands)
     edges = (design.bands[[0, -1]] + band_offset(design.front_end)) / design.setup.period
     bank = (
-        f"{'diagonal' if shape.diagonal else 'full'}, {shape.taps} taps of {shape.tap_bits} bits, "
+        f"{shape.structure}, {shape.taps} taps of {shape.tap_bits} bits, "
         f"{shape.sample_bits}-bit samples, {shape.output_bits}-bit outputs"
     )
     return [

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from tauscope.model.window.clicks import without_clicks
 from tauscope.model.datapath import Block
 from tauscope.model.estimator import Estimate, Path, diagnosis
 from tauscope.model.estimator.esprit import adjoint
 from tauscope.model.estimator.sums import solve_sums
+from tauscope.model.window.clicks import without_clicks
 from tauscope.model.window.design import WindowDesign
 from tauscope.model.window.gate import Gate
 from tauscope.model.window.segments import Segment, Segments
