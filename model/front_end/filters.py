@@ -53,16 +53,18 @@ class Rational(Filter):
     has_skirt = True
 
     def __init__(self, kind: str, order: int, cutoff: float, ripple: float, center: float) -> None:
-        from scipy import signal  # slow to import, and a measured pulse needs none of it
+        # A Butterworth low-pass has its poles evenly on the left half of the unit circle.
+        angles = np.pi * np.arange(1 - order, order, 2) / (2 * order)
+        zeros, poles, gain = np.zeros(0), -np.exp(1j * angles), 1.0
+        if kind != "butterworth" or center:
+            from scipy import signal  # importing it takes as long as 100 M samples do
 
-        if kind == "butterworth":
-            zeros, poles, gain = signal.buttap(order)
-        elif kind == "bessel":
-            zeros, poles, gain = signal.besselap(order, norm="mag")
-        else:
-            zeros, poles, gain = signal.cheb1ap(order, ripple)
-        if center:
-            zeros, poles, gain = signal.lp2bp_zpk(zeros, poles, gain, center / cutoff, 2.0)
+            if kind == "bessel":
+                zeros, poles, gain = signal.besselap(order, norm="mag")
+            elif kind == "chebyshev":
+                zeros, poles, gain = signal.cheb1ap(order, ripple)
+            if center:
+                zeros, poles, gain = signal.lp2bp_zpk(zeros, poles, gain, center / cutoff, 2.0)
         self._zeros, self._poles, self._gain, self._cutoff = zeros, poles, gain, cutoff
         self.support = (0.0, 21 / (2 * np.pi * cutoff * np.min(-poles.real)))  # down to 1e-9
         self.bandwidth = cutoff * np.max(np.abs(poles))
