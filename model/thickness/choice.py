@@ -1,0 +1,129 @@
+"""Which of the trains that fit is the wall's, and what came before it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tauscope.model.thickness.search import LEAST_SPACING, Search, Train
+from tauscope.model.thickness.spacing import ALTERNATING_COST, Wall
+
+_RIVAL = 5.0  # nats of support within which another train is as good
+_SAME_SPACING = 0.4  # cells
+_ON_TRAIN = 1.5  # cells within which a peak is an echo of the train
+_STRONGER_STRAY = 3.0  # nats for each neper of power by which a stray outdoes the wall's echo
+_FROM_TIME_ZERO = 6.0  # nats for a train that the transmit pulse itself would begin
+_PROBE_LAG = 0.12  # of the spacing: a contact probe's echoes come this late at most
+_EARLY = 0.7  # cells by which the envelopes may make that lag look negative
+_STANDS_OUT = 2.5  # times the train's own trend, from which a lead is a delay line's echo
+_OUT_OF_PHASE = 1.2  # radians from the train's phase, likewise
+_FAST_FADING = 0.35  # a delay line's repeats fade by this or more, and a wall's seldom
+_SLOW_FADING = 0.45
+_CLEAR_TRAIN = 18.0  # nats without the lead: two clear echoes
+_LEAST_BEFORE_REPEAT = 4  # echoes that are enough, where later ones mix with a second train
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """`zero` is time 0 in cells, and the rest is what the setup says."""
+
+    search: Search
+    zero: float
+    delay_line: bool | None
+    alternating: bool | None
+
+    def ranked(self, trains: list[Train]) -> list[Train]:
+        """The best, and then those of another spacing that are about as good."""
+        trains = [train for train in trains if self._is_possible(train, trains)]
+        if not trains:
+            return []
+        scores = {train: self.score(train) for train in trains}
+        best = max(trains, key=scores.__getitem__)
+        others = [train for train in trains if scores[train] > scores[best] - _RIVAL]
+        if best.is_overlapping:
+            thin = {train: self._closeness(train) for train in trains if train.is_overlapping}
+            best = max(thin, key=thin.__getitem__)
+            others = [train for train in others if not train.is_overlapping]
+            # The next cycles of the carrier are weighed by the closer fit that follows.
+            others += [
+                train
+                for train in thin
+                if thin[train] > thin[best] - _RIVAL and abs(train.spacing - best.spacing) > 1
+            ]
+        rivals = [train for train in others if abs(train.spacing - best.spacing) > _SAME_SPACING]
+        return [best, *sorted(rivals, key=scores.__getitem__, reverse=True)]
+
+    def score(self, train: Train) -> float:
+        times, heights = self.search.times, self.search.heights
+        is_stray = np.abs(times[:, None] - train.times).min(axis=1) > _ON_TRAIN
+        if self.delay_line or (self.delay_line is None and self._follows_delay_line(train)):
+            is_stray &= ~self._of_delay_line(train)
+        excess = np.append(heights[is_stray] / (abs(train.gains[1]) + 1e-300), train.fading(0))
+        excess = np.sum(np.log(np.maximum(excess, 1) ** 2))
+        bonus = _FROM_TIME_ZERO * self.starts_at_zero(train)
+        return float(train.support - _STRONGER_STRAY * excess + bonus)
+
+    def starts_at_zero(self, train: Train, most: int = 1) -> bool:
+        """Whether the lead lies a whole number of spacings after time 0, and a little more."""
+        trips, lag = divmod(train.times[0] - self.zero + _EARLY, train.spacing)
+        is_whole = lag < 2 * _EARLY + _PROBE_LAG * train.spacing and 1 <= trips <= most
+        return bool(is_whole and not train.is_overlapping)
+
+    def may_be_delay_line(self, train: Train) -> bool:
+        """Whether the whole train looks like a delay line's own repeats."""
+        fadings = map(train.fading, range(min(len(train.times) - 1, 2)))
+        return self.starts_at_zero(train) and max(fadings) < _FAST_FADING
+
+    def wall(self, train: Train) -> Wall:
+        if self.has_wall_lead(train):
+            return Wall(train, True, np.zeros(len(train.times), bool))
+        second = train.times + train.times[0] - self.zero
+        overlapped = np.abs(train.times[:, None] - second).min(axis=1) < 2 * _ON_TRAIN
+        overlapped[0], clean = False, int(np.argmax(np.append(overlapped[1:], True))) + 1
+        if train.is_overlapping and clean > _LEAST_BEFORE_REPEAT:
+            train = replace(train, times=train.times[:clean], gains=train.gains[:clean])
+        return Wall(train, False, overlapped[: len(train.times)] & (not train.is_overlapping))
+
+    def has_wall_lead(self, train: Train) -> bool:
+        """Whether the lead is the back wall's, and not a delay line's."""
+        if len(train.times) == 2:
+            return True
+        if self.delay_line is not None and self._is_first(train):
+            return not self.delay_line
+        lead, first, second = train.gains[:3]
+        expected = first * abs(first / second) * np.exp(-1j * train.turn)
+        is_in_step = abs(np.angle(lead / expected)) < _OUT_OF_PHASE
+        return bool(is_in_step and abs(lead / expected) < _STANDS_OUT)
+
+    def _closeness(self, train: Train) -> float:
+        is_rare = train.is_alternating != bool(self.alternating)
+        return train.closeness - is_rare * (ALTERNATING_COST if self.alternating is None else 1e3)
+
+    def _follows_delay_line(self, train: Train) -> bool:
+        """Whether it is clearly a wall's train, behind a far stronger echo."""
+        if len(train.times) < 3 or train.own < _CLEAR_TRAIN or train.fading(1) < _SLOW_FADING:
+            return False
+        earlier = self.search.heights[self.search.times < train.times[0] + _ON_TRAIN]
+        return bool(earlier.max(initial=0) * train.fading(1) > _STANDS_OUT * abs(train.gains[1]))
+
+    def _is_first(self, train: Train) -> bool:
+        earlier = self.search.times < train.times[0] - _ON_TRAIN
+        return not np.any(self.search.heights[earlier] > abs(train.gains[0]))
+
+    def _is_possible(self, train: Train, trains: list[Train]) -> bool:
+        if self.delay_line and self.starts_at_zero(train) and self._is_first(train):
+            return len(train.times) > 2 and not self.may_be_delay_line(train)
+        if self.delay_line is None and self.may_be_delay_line(train):
+            return not any(
+                self._follows_delay_line(other) and abs(other.times[0] - train.times[0]) < 1
+                for other in trains
+            )
+        return train.spacing > LEAST_SPACING and bool(np.isfinite(train.support))
+
+    def _of_delay_line(self, train: Train) -> np.ndarray:
+        """The peaks that are a delay line's, if the strongest echo up to the lead is its first."""
+        times = self.search.times
+        early = np.flatnonzero(times < train.times[0] + _ON_TRAIN)
+        if not len(early) or (length := times[early[0]] - self.zero) <= 0:
+            return np.zeros(len(times), bool)
+        trips = (times - self.zero) / length
+        return (np.abs(trips - np.rint(trips)) < _PROBE_LAG * (trips - 1)) | (trips == 1)

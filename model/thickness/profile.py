@@ -1,0 +1,137 @@
+"""A window's bands as a complex trace in which each echo is a short, known pulse.
+
+Times are in cells from the gate's first sample, and frequencies in cycles a cell.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from tauscope.model.window.design import WindowDesign
+from tauscope.model.window.response import smoothed
+
+SPAN = 24  # cells in which one echo is modelled
+FREQUENCIES = fft.fftfreq(SPAN)
+_TAPERED = 0.15  # of the band at either end, so that an echo does not ring beyond its span
+_RIPPLE = 0.12  # of the band: finer detail of the pulse's spectrum is evened out
+_DIP = 1e-3  # of the power around it, below which a dip of the spectrum is not filled
+_FINE = 8  # points a cell of the matched filter's output
+_BEYOND_EDGE = 1.5  # cells outside the window that are still used
+_QUIET = 0.2  # the share of the cells, or of the bands, that is taken to hold noise alone
+_LEAST_NOISE = 1e-7  # of the strongest cell's power
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """An echo at t adds `shape` exp(-j2π (f + `carrier`) t) to the spectrum of `values`.
+
+    Echoes count from `first` to `last`. `noise` is the power in a quiet cell.
+    """
+
+    values: np.ndarray
+    shape: np.ndarray
+    carrier: float
+    first: float
+    last: float
+    noise: float
+
+    @cached_property
+    def local_shape(self) -> np.ndarray:
+        """At `FREQUENCIES`, scaled so that an echo of gain 1 peaks at 1."""
+        shape = np.interp(FREQUENCIES, fft.fftfreq(len(self.shape)), self.shape, period=1)
+        return shape / self.shape.mean()
+
+    @cached_property
+    def is_heard(self) -> np.ndarray:
+        """The cells that nothing outside the window disturbs."""
+        after = (np.arange(len(self.values)) - self.first + _BEYOND_EDGE) % len(self.values)
+        return after <= self.last - self.first + 2 * _BEYOND_EDGE
+
+    @cached_property
+    def power(self) -> np.ndarray:
+        return local_power(self.values)
+
+    def matched(self, values: np.ndarray) -> "Matched":
+        count = len(values)
+        wide = np.zeros(_FINE * count, complex)
+        wide[np.rint(fft.fftfreq(count) * count).astype(int)] = fft.fft(values) * self.shape
+        scale = _FINE * self.shape.mean() / np.mean(self.shape**2)
+        return Matched(fft.ifft(wide) * scale, self)
+
+    @property
+    def echo_energy(self) -> float:
+        """Of an echo of gain 1: a gain's variance is the noise over this."""
+        return float(np.mean(self.shape**2) / self.shape.mean() ** 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Matched:
+    """The gain that one echo alone would have, at any time."""
+
+    fine: np.ndarray
+    profile: Profile
+
+    def gains(self, times: np.ndarray) -> np.ndarray:
+        nearest = np.rint(times * _FINE).astype(int) % len(self.fine)
+        return self.fine[nearest] * np.exp(2j * np.pi * self.profile.carrier * times)
+
+    def peaks(self, least: float) -> tuple[np.ndarray, np.ndarray]:
+        """Times and heights of the envelope's peaks within the window, the highest first."""
+        points = np.arange(int(self.profile.first * _FINE), int(self.profile.last * _FINE) + 2)
+        before, size, after = (
+            np.abs(np.take(self.fine, points + step, mode="wrap")) for step in (-1, 0, 1)
+        )
+        found = np.flatnonzero((size > before) & (size >= after) & (size > least))
+        found = found[np.argsort(-size[found])]
+        before, size, after = before[found], size[found], after[found]
+        offsets = (after - before) / (2 * (2 * size - before - after))
+        return (points[found] + offsets) / _FINE, size
+
+
+class Profiler:
+    """Compresses the pulse of one design."""
+
+    def __init__(self, design: WindowDesign) -> None:
+        self._design, count = design, len(design.bands)
+        spectrum = design.spectrum(design.bands * 1.0)
+        power = np.abs(spectrum) ** 2
+        level = smoothed(power, _RIPPLE * count)
+        edge = np.minimum(np.arange(count) + 0.5, count - 0.5 - np.arange(count)) / count
+        self._taper = np.sin(np.pi / 2 * np.minimum(edge / _TAPERED, 1)) ** 2
+        shape = np.sqrt(level) * self._taper
+        self._filter = shape * spectrum.conj() / np.maximum(power, _DIP * level + 1e-300)
+        self._shape = fft.ifftshift(shape)
+        self._origin = design.start - design.response.middle
+
+    def delay(self, time: float) -> float:
+        """In seconds after time 0."""
+        return self._origin + time * self._design.resolution
+
+    def time(self, delay: float) -> float:
+        return (delay - self._origin) / self._design.resolution
+
+    def profile(self, bands: np.ndarray) -> Profile:
+        design, count = self._design, len(bands)
+        spectrum = bands * self._filter
+        values = fft.ifft(fft.ifftshift(spectrum))
+        for band in np.flatnonzero(design.bands % design.shape.samples == 0):  # the ADC's offset
+            tone = np.exp(2j * np.pi * (band - count // 2) * np.arange(count) / count)
+            level = values / tone
+            values = values - tone * complex(np.median(level.real), np.median(level.imag))
+        first, last = map(self.time, design.setup.window)
+        power = np.abs(np.take(values, np.arange(int(first), int(last) + 1), mode="wrap")) ** 2
+        # A thick wall leaves quiet cells between its echoes, and a thin one quiet bands.
+        in_bands = np.abs(spectrum[self._taper == 1]) ** 2 / count
+        quiet = min(np.quantile(each, _QUIET) for each in (power, in_bands)) / -np.log(1 - _QUIET)
+        carrier = (design.bands[count // 2] + design.front_end.center * design.length) / count
+        noise = max(quiet, _LEAST_NOISE * power.max(), 1e-300)
+        return Profile(values, self._shape, float(carrier), first, last, float(noise))
+
+
+def local_power(values: np.ndarray) -> np.ndarray:
+    """Averaged over about as many cells as an echo fills."""
+    power = values.real**2 + values.imag**2
+    wrapped = np.concatenate([power[-2:], power, power[:2]])
+    return np.convolve(wrapped, np.array([1, 2, 3, 2, 1]) / 9, "valid")

@@ -1,0 +1,201 @@
+"""The trains of evenly spaced, fading echoes that a profile may hold.
+
+A train follows a `lead`, which is the first back wall's echo or a delay line's. Its `support` is
+the log likelihood that it gains where each cell's noise is unknown, so a stray echo costs all
+trains alike, and a strong echo counts little more than a clear one.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tauscope.model.thickness.echoes import Echoes, Term, gain_terms
+from tauscope.model.thickness.profile import FREQUENCIES, Matched, Profile, local_power
+
+LEAST_SPACING = 0.6  # cells: closer echoes merge into one of another shape
+OVERLAPPING = 3.0  # cells of spacing, below which echoes have no peaks of their own
+MOST_ECHOES = 40
+_CLEAR = 3.5  # deviations of the noise at which a peak is an echo
+_FAINT = 1.8  # and at which an echo is heard where the train expects one
+_LEADS, _FOLLOWERS, _FITTED = 4, 8, 7
+_WEAKEST_LEAD = 0.03  # of the strongest echo: the back wall behind a delay line, with a margin
+_THIN_SPACINGS = np.geomspace(0.7, OVERLAPPING, 9)
+_MISFIT = 10 ** (-20 / 10)  # a real echo is no nearer to the pulse, so a closer fit earns nothing
+_CLOSE_MISFIT = 10 ** (-45 / 10)
+_THIN_TURN = 0.3  # radians
+_OUT_OF_STEP = 0.75  # of its expected gain, by which an echo may miss it
+
+
+@dataclass(frozen=True, eq=False)
+class Train:
+    """Echo 0 is the lead. From echo 1 on, each is `turn` radians ahead of the one before.
+
+    `closeness` is `support` with a far closer fit rewarded, and `own` the part of the support
+    that is not the lead's.
+    """
+
+    times: np.ndarray
+    gains: np.ndarray
+    spacing: float
+    turn: float
+    support: float
+    closeness: float
+    own: float
+
+    @property
+    def is_alternating(self) -> bool:
+        return bool(np.cos(self.turn) < 0)
+
+    def fading(self, index: int) -> float:
+        """The size of the echo after this one, over its own."""
+        return float(abs(self.gains[index + 1]) / (abs(self.gains[index]) + 1e-300))
+
+    @property
+    def is_overlapping(self) -> bool:
+        return self.spacing < OVERLAPPING
+
+
+class Search:
+    """`times` and `heights` are the peaks that stand out of the noise, the highest first."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._profile = profile
+        self._deviation = np.sqrt(profile.noise / profile.echo_energy)
+        self._matched = profile.matched(profile.values)
+        self.times, self.heights = self._matched.peaks(_CLEAR * self._deviation)
+
+    def trains(self, least: float, most: float) -> list[Train]:
+        """Those with a spacing from `least` to `most` cells, more or less."""
+        starts = []
+        for index, lead in enumerate(self._leads()):
+            later = self.times[self.times > lead + OVERLAPPING - 1] - lead
+            spacings = [*later[(later > least - 1) & (later < most + 1)][:_FOLLOWERS]]
+            thin = _THIN_SPACINGS[(least < 1.2 * _THIN_SPACINGS) & (most > _THIN_SPACINGS / 1.2)]
+            spacings += [*thin] if index < 2 else []
+            rest = self._without(lead)
+            starts += [self._start(rest, lead, spacing) for spacing in spacings]
+        found = sorted(filter(None, starts), key=lambda start: -self._support(start).sum())
+        thin_ones = [start for start in found if start["spacing"] < OVERLAPPING]
+        others = [start for start in found if start["spacing"] >= OVERLAPPING]
+        is_thin = bool(found) and found[0] in thin_ones
+        return [*map(self._fitted, others[:_FITTED] + thin_ones[: _FITTED if is_thin else 2])]
+
+    def train(self, lead: float, spacing: float) -> Train | None:
+        start = self._start(self._without(lead), lead, spacing)
+        return start and self._fitted(start)
+
+    def _leads(self) -> list[float]:
+        """The strongest echo, the first strong one, and the next strongest."""
+        is_strong = self.heights > _WEAKEST_LEAD * self.heights.max(initial=0)
+        times, heights = self.times[is_strong], self.heights[is_strong]
+        if not len(times):
+            return []
+        first = times[heights > heights[0] / 2].min()
+        return list(dict.fromkeys([first, *times]))[:_LEADS]
+
+    def _without(self, lead: float) -> Matched:
+        gain, one = complex(self._matched.gains(np.array(lead))), np.ones(1)
+        terms = [Term("time", one, None, lead), *gain_terms("lead", one, gain)]
+        return self._profile.matched(Echoes(self._profile, terms).residual)
+
+    def _start(self, rest: Matched, lead: float, spacing: float) -> Echoes | None:
+        """A first guess, from the matched filter's output at the train's times."""
+        count = min(int((self._profile.last + 0.5 - lead) / spacing), MOST_ECHOES)
+        if count < 1 or spacing < LEAST_SPACING:
+            return None
+        numbers = np.arange(1, count + 1)
+        if spacing >= OVERLAPPING:
+            trials = spacing + np.linspace(-0.4, 0.4, 33)
+            heights = np.abs(rest.gains(lead + np.outer(trials, numbers[:6])))
+            spacing = trials[np.argmax(np.sum(heights, axis=1))]
+        gains = rest.gains(lead + spacing * numbers)
+        # Taking the lead away spoils the echoes that it overlaps.
+        skipped = min(int(2 / spacing), count - 1)
+        gain, ratio, count = _geometric(gains[skipped:], _FAINT * self._deviation)
+        if not count:
+            return None
+        gain, count = gain / ratio**skipped, count + skipped
+        if spacing < OVERLAPPING:
+            gain /= self._overlap(spacing, ratio)
+        lead_gain = complex(self._matched.gains(np.array(lead)))
+        numbers = np.arange(count + 1.0)
+        is_wall, after = numbers > 0, np.maximum(numbers - 1, 0)
+        slack = 0.02 if spacing < OVERLAPPING else 0.2
+        envelope = -2j * np.pi * FREQUENCIES
+        terms = [
+            Term("time", numbers >= 0, None, lead, 1.0),
+            Term("spacing", numbers, None, spacing, 0.5),
+            Term("lead's offset", ~is_wall, envelope, 0.0, slack),
+            *gain_terms("lead", ~is_wall, lead_gain),
+            *gain_terms("wall", is_wall, gain),
+            Term("decay", after, 1, np.log(abs(ratio)), 1.0),
+            Term("turn", after, 1j, float(np.angle(ratio)), 30.0),
+            Term("spreading", np.log(after + 1), 1, 0.0, 0.3),
+            Term("loss", numbers, FREQUENCIES, 0.0, 0.3),
+            Term("tilt", numbers >= 0, FREQUENCIES, 0.0, 0.03 if spacing < OVERLAPPING else 2.0),
+        ]
+        return Echoes(self._profile, terms)
+
+    def _overlap(self, spacing: float, ratio: complex) -> complex:
+        """The matched filter's output in the midst of a train, over the echo's own gain."""
+        power, apart = self._profile.local_shape**2, np.arange(-3, 4)
+        turns = np.exp(-2j * np.pi * np.outer(apart * spacing, FREQUENCIES + self._profile.carrier))
+        total = complex((ratio / abs(ratio)) ** apart @ (turns @ power) / power.sum())
+        return total if abs(total) > 0.3 else 0.3
+
+    def _fitted(self, echoes: Echoes) -> Train:
+        profile = self._profile
+        floor = 2 * profile.noise + _MISFIT * profile.power
+        echoes.step(floor + 0.1 * profile.power)
+        echoes.fit(lambda residual: floor + local_power(residual), 5)
+        if echoes["spacing"] < OVERLAPPING:
+            # The band may hold one harmonic of so thin a wall, which any spacing fits if each
+            # echo is turned to suit.
+            echoes.hold("turn", np.pi * round(echoes["turn"] / np.pi), _THIN_TURN)
+            floor = 2 * profile.noise + _CLOSE_MISFIT * profile.power
+            echoes.fit(lambda residual: floor + local_power(residual), 8)
+        support, lead = self._support(echoes), round(echoes["time"])
+        own = support.sum() - np.take(support, lead + np.arange(-4, 4), mode="wrap").sum()
+        closeness = self._support(echoes, _CLOSE_MISFIT).sum()
+        spacing, turn = echoes["spacing"], echoes["turn"]
+        return Train(echoes.times, echoes.gains, spacing, turn, support.sum(), closeness, own)
+
+    def _support(self, echoes: Echoes, misfit: float = _MISFIT) -> np.ndarray:
+        """In each cell."""
+        profile = self._profile
+        floor = 2 * profile.noise + misfit * profile.power
+        ratios = (floor + profile.power) / (floor + local_power(echoes.residual))
+        return np.log(ratios) * profile.is_heard
+
+
+def _geometric(gains: np.ndarray, faint: float) -> tuple[complex, complex, int]:
+    """The first gain, the ratio and the length of the fading run that these gains begin with.
+
+    Stray echoes may spoil one here and there, so the ratio of each early pair is tried.
+    """
+    if abs(gains[0]) < faint:
+        return 0, 1, 0
+    best, most = (complex(gains[0]), 0.7 + 0j, 1), 0.0
+    for first in range(min(len(gains) - 1, 3)):
+        if min(abs(gains[first]), abs(gains[first + 1])) < faint:
+            break
+        ratio = complex(gains[first + 1] / gains[first])
+        if not 0.1 < abs(ratio) < 1.5:
+            continue
+        ratio /= max(abs(ratio), 1)
+        expected = complex(gains[first] / ratio**first)
+        start, hits, misses, count, mean = expected, 0.0, 0, 0, ratio
+        for index, gain in enumerate(gains.tolist()):
+            if abs(gain) > faint and abs(gain / expected - 1) < _OUT_OF_STEP:
+                hits, misses, count = hits + 1 - abs(gain / expected - 1), 0, index + 1
+                if index > first + 1:
+                    mean *= (gain / expected) ** (1 / (index - first))
+                expected = gain
+            elif (misses := misses + 1) > 2:
+                break
+            else:
+                hits -= 0.5
+            expected *= mean
+        if hits > most:
+            best, most = (start, mean, count), hits
+    return best

@@ -1,0 +1,198 @@
+"""One train's spacing to a small part of a carrier cycle, and which cycle that is.
+
+The echoes share a shape, which is learnt from them, and lose their high frequencies one after
+the other. What is left near an echo counts as its noise, so one that a stray echo overlaps
+weighs little.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tauscope.model.thickness.echoes import Echoes, Term, gain_terms
+from tauscope.model.thickness.profile import FREQUENCIES, Profile, local_power
+from tauscope.model.thickness.search import Train
+
+# A couplant and the beam's spreading turn each echo of a real wall by some tens of degrees.
+_TURN_ALIKE, _TURN_ALTERNATING = 0.55, 0.25  # radians
+ALTERNATING_COST = 3.0  # nats: it takes a wall between a harder and a softer medium
+_CLEAR_TURN = 2.5  # deviations
+_STRAY_REACH = (1.6, 6.0)  # cells from an echo: nearer, a stray is not told from its shape
+_CLEAR_STRAY = 4.0  # deviations of the noise
+_MOST_STRAYS = 16
+_LEAST_CARRIER = 0.45  # cycles a cell: below it the band holds 0 Hz, and the phase tells nothing
+_SHAPE_DEGREE = 4
+_IN_BAND = 2.5  # a misfit lies in the pulse's band, and the fit hides some of it
+_CLIPPED = 0.6  # of the strongest echo: clipping leaves all that it touches about equally high
+_QUIET_BEFORE = 0.25  # of the lead, at which an earlier echo shows that the train began unheard
+# The least and the most by which echoes differ from the pulse and from their train.
+_SPREADS = {"shape": (1e-3, 0.5), "size": (1e-3, 0.5), "phase": (1e-4, 0.5)}
+
+
+@dataclass(frozen=True, eq=False)
+class Spacing:
+    """In cells. The next best cycle gives `rival`, and is `odds` nats less likely. `turn` is the
+    angle an echo by which the carrier disagrees with the envelopes, where that is beyond doubt."""
+
+    value: float
+    deviation: float
+    times: np.ndarray
+    rival: float = 0.0
+    odds: float = np.inf
+    turn: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Wall:
+    """A train, and what is known of its echoes: `with_lead` if the lead is the back wall's,
+    and which of them are `overlapped` by a delay line's second train."""
+
+    train: Train
+    with_lead: bool
+    overlapped: np.ndarray
+
+
+def fit_spacing(
+    profile: Profile, wall: Wall, *, is_clipped: bool, alternating: bool | None
+) -> Spacing:
+    echoes = Echoes(profile, _terms(profile, wall, is_clipped))
+    unheard = _unheard_onset(profile, wall.train)
+    _settle(echoes, unheard, 4)
+    _take_out_strays(echoes)
+    _settle(echoes, unheard, 4)
+    walls = slice(0 if wall.with_lead else 1, None)
+    if abs(profile.carrier) < _LEAST_CARRIER:
+        return Spacing(echoes["spacing"], echoes.deviation("spacing"), echoes.times[walls])
+
+    turn, doubt = echoes.measured("turn")
+    halves, likelihoods = _cycles(turn, doubt, echoes["turn"], alternating)
+    spacing, index = echoes.index("spacing"), echoes.index("turn")
+    slope = echoes.covariance[spacing, index] / echoes.covariance[index, index]
+    echoes.hold("turn", np.pi * halves[0], 1e-7)
+    _take_out_strays(echoes)
+    _settle(echoes, unheard, 3)
+    left = abs(turn - np.pi * halves[0])
+    # Which of the two is right is unknown, where carrier and envelopes clearly disagree.
+    bias = slope * max(left - _CLEAR_TURN * doubt, 0) / 2
+    return Spacing(
+        echoes["spacing"],
+        float(np.hypot(echoes.deviation("spacing"), bias)),
+        echoes.times[walls],
+        echoes["spacing"] + slope * np.pi * (halves[1] - halves[0]),
+        likelihoods[0] - likelihoods[1],
+        left if bias else 0.0,
+    )
+
+
+def _cycles(
+    turn: float, doubt: float, near: float, alternating: bool | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The half turns an echo that the measured one may stand for, the likeliest first."""
+    halves = round(near / np.pi) + np.arange(-2, 3)
+    if alternating is not None:
+        halves = halves[halves % 2 == alternating]
+    is_rare = (halves % 2 == 1) & (alternating is None)
+    variances = doubt**2 + np.where(is_rare, _TURN_ALTERNATING, _TURN_ALIKE) ** 2
+    likelihoods = -((turn - np.pi * halves) ** 2 / variances + np.log(variances)) / 2
+    likelihoods += is_rare * -ALTERNATING_COST
+    order = np.argsort(-likelihoods)
+    return halves[order], likelihoods[order]
+
+
+def _terms(profile: Profile, wall: Wall, is_clipped: bool) -> list[Term]:
+    train, with_lead = wall.train, wall.with_lead
+    count, sizes = len(train.times), np.log(np.abs(train.gains) + 1e-300)
+    numbers, alone = np.arange(count) * 1.0, np.eye(count)
+    is_wall = numbers >= (0 if with_lead else 1)
+    # The first echo after the lead is the one whose gain the search knows best.
+    after, every = (numbers - 1) * is_wall, np.ones(count)
+    turn = train.turn if count > 2 else float(np.angle(train.gains[1] / train.gains[0]))
+    decay, size = np.polyfit(after[is_wall], sizes[is_wall], 1)
+    envelope, across = -2j * np.pi * FREQUENCIES, FREQUENCIES / 0.3
+    terms = [
+        Term("time", every, None, train.times[0], 1.0),
+        Term("spacing", numbers, None, train.spacing, 1.0),
+        Term("level", is_wall, 1, size, 3.0),
+        Term("angle", is_wall, 1j, float(np.angle(train.gains[1])), 30.0),
+        Term("decay", after, 1, decay, 1.0),
+        Term("turn", after, 1j, turn, 0.5 if train.is_overlapping else 30.0),
+        Term("loss", numbers, across, 0.0, 0.2),
+        Term("loss", numbers, across**2, 0.0, 0.03),
+        Term("shape", every, across, 0.0, 0.1),
+    ]
+    for degree in range(2, _SHAPE_DEGREE + 1):
+        basis = np.polynomial.Legendre.basis(degree)(2 * FREQUENCIES)
+        terms += [Term("shape", every, (basis - basis[0]) * part, 0.0, 0.1) for part in (1, 1j)]
+    if not with_lead:
+        slack = 0.01 if train.is_overlapping else 1.0
+        terms += [*gain_terms("lead", alone[0], train.gains[0])]
+        terms += [Term("lead's offset", alone[0], envelope, 0.0, slack)]
+    for index in np.flatnonzero(wall.overlapped):
+        terms += [Term("overlap", alone[index], shape, 0.0, 0.4) for shape in (1, 1j, envelope)]
+    heights = np.abs(profile.matched(profile.values).gains(train.times))
+    top = np.abs(profile.values[profile.is_heard]).max()
+    for index in np.flatnonzero(is_clipped & (heights > _CLIPPED * top)):
+        # Clipping keeps the zero crossings, and reshapes the envelope.
+        shapes = ((1, 1.0), (across**2, 0.5), (across, 0.2), (envelope, 0.15), (1j, 0.01))
+        terms += [Term("clipping", alone[index], shape, 0.0, spread) for shape, spread in shapes]
+    for index in np.flatnonzero(is_wall):
+        off = sizes[index] - size - decay * after[index]
+        terms += [
+            Term("size", alone[index], 1, off, 0.1, mean=0.0),
+            Term("phase", alone[index], 1j, 0.0, 0.03),
+        ]
+    return terms
+
+
+def _unheard_onset(profile: Profile, train: Train) -> np.ndarray:
+    """The cells around the lead, if it overlaps earlier echoes that the fit knows nothing of."""
+    cells, lead = np.zeros(len(profile.values), bool), round(train.times[0])
+    before = np.abs(np.take(profile.values, lead - np.arange(2, 5), mode="wrap")).max()
+    height = abs(profile.values[lead % len(cells)])
+    if train.is_overlapping and (before > _QUIET_BEFORE * height or lead - 2 < profile.first):
+        cells[(lead + np.arange(-12, 3)) % len(cells)] = True
+    return cells
+
+
+def _settle(echoes: Echoes, unheard: np.ndarray, steps: int) -> None:
+    for step in range(steps):
+        if step > 1:
+            for name, (least, most) in _SPREADS.items():
+                echoes.learn_spread(name, least, most)
+        echoes.step(np.where(unheard, np.inf, _variances(echoes)))
+
+
+def _take_out_strays(echoes: Echoes) -> None:
+    """Fits the echoes beside the train's, whose skirts would otherwise count as noise."""
+    profile, near, far = echoes.profile, *_STRAY_REACH
+    if echoes["spacing"] < 2 * near:
+        return
+    rest = replace(profile, values=echoes.residual + echoes.others)
+    matched = profile.matched(rest.values)
+    times, _ = matched.peaks(_CLEAR_STRAY * np.sqrt(_noise(echoes) / profile.echo_energy))
+    apart = np.abs(times[:, None] - echoes.times).min(axis=1)
+    if not len(times := times[(near < apart) & (apart < far)][:_MOST_STRAYS]):
+        return
+    terms = []
+    for alone, time, gain in zip(np.eye(len(times)), times, matched.gains(times), strict=True):
+        terms += [Term("time", alone, None, time, 0.1), *gain_terms("stray", alone, gain)]
+        terms += [Term("tilt", alone, FREQUENCIES, 0.0, 2.0)]
+    strays, variances = Echoes(rest, terms), _variances(echoes)
+    strays.fit(lambda _: variances, 2)
+    echoes.others = rest.values - strays.residual
+    echoes.evaluate()
+
+
+def _variances(echoes: Echoes) -> np.ndarray:
+    """The noise, and in each cell what clearly exceeds it."""
+    noise = _noise(echoes)
+    return noise + _IN_BAND * np.maximum(local_power(echoes.residual) - 1.5 * noise, 0)
+
+
+def _noise(echoes: Echoes) -> float:
+    profile, residual = echoes.profile, echoes.residual
+    cells = np.flatnonzero(profile.is_heard)
+    in_band = np.abs(profile.matched(residual).gains(cells * 1.0)) ** 2 * profile.echo_energy
+    # Both are needed: grain noise lies in the pulse's band, where the fit takes some noise away.
+    noise = max(np.median(in_band), np.median(np.abs(residual[cells]) ** 2)) / np.log(2)
+    return float(max(noise, 1e-8 * profile.power.max()))
