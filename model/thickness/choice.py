@@ -8,10 +8,15 @@ from tauscope.model.thickness.search import LEAST_SPACING, Search, Train
 from tauscope.model.thickness.spacing import ALTERNATING_COST, Wall
 
 _RIVAL = 5.0  # nats of support within which another train is as good
-_SAME_SPACING = 0.4  # cells
+_SAME_SPACING, _SAME_THIN = 0.4, 0.2  # cells
+_RESOLVED = 0.85  # cells: a closer train can mimic any other, so it must be clearly better
+_ONE_TRAIN = 3.0  # nats for a lead that needs no gain of its own
+_WELL_IN_STEP = 0.2  # of that gain
 _ON_TRAIN = 1.5  # cells within which a peak is an echo of the train
 _STRONGER_STRAY = 3.0  # nats for each neper of power by which a stray outdoes the wall's echo
 _FROM_TIME_ZERO = 6.0  # nats for a train that the transmit pulse itself would begin
+_ANY_PAIR = 12.0  # nats against two echoes with nothing else to show: any two are evenly spaced
+UNHEARD_ECHOES = 3  # that may come between time 0 and the window, for a pair to be no chance
 _PROBE_LAG = 0.12  # of the spacing: a contact probe's echoes come this late at most
 _EARLY = 0.7  # cells by which the envelopes may make that lag look negative
 _STANDS_OUT = 2.5  # times the train's own trend, from which a lead is a delay line's echo
@@ -39,17 +44,14 @@ class Choice:
         scores = {train: self.score(train) for train in trains}
         best = max(trains, key=scores.__getitem__)
         others = [train for train in trains if scores[train] > scores[best] - _RIVAL]
+        alike = _SAME_SPACING
         if best.is_overlapping:
             thin = {train: self._closeness(train) for train in trains if train.is_overlapping}
-            best = max(thin, key=thin.__getitem__)
+            best = max(thin, key=lambda train: thin[train] - _RIVAL * (train.spacing < _RESOLVED))
             others = [train for train in others if not train.is_overlapping]
-            # The next cycles of the carrier are weighed by the closer fit that follows.
-            others += [
-                train
-                for train in thin
-                if thin[train] > thin[best] - _RIVAL and abs(train.spacing - best.spacing) > 1
-            ]
-        rivals = [train for train in others if abs(train.spacing - best.spacing) > _SAME_SPACING]
+            alike = _SAME_THIN
+            others += [train for train in thin if thin[train] > thin[best] - _RIVAL]
+        rivals = [train for train in others if abs(train.spacing - best.spacing) > alike]
         return [best, *sorted(rivals, key=scores.__getitem__, reverse=True)]
 
     def score(self, train: Train) -> float:
@@ -60,7 +62,13 @@ class Choice:
         excess = np.append(heights[is_stray] / (abs(train.gains[1]) + 1e-300), train.fading(0))
         excess = np.sum(np.log(np.maximum(excess, 1) ** 2))
         bonus = _FROM_TIME_ZERO * self.starts_at_zero(train)
+        if self.is_pair(train) and not self.starts_at_zero(train, UNHEARD_ECHOES):
+            bonus -= _ANY_PAIR
         return float(train.support - _STRONGER_STRAY * excess + bonus)
+
+    def is_pair(self, train: Train) -> bool:
+        """Whether it has just two echoes to speak of."""
+        return len(train.times) == 2 or (len(train.times) == 3 and train.fading(1) < _FAST_FADING)
 
     def starts_at_zero(self, train: Train, most: int = 1) -> bool:
         """Whether the lead lies a whole number of spacings after time 0, and a little more."""
@@ -89,14 +97,14 @@ class Choice:
             return True
         if self.delay_line is not None and self._is_first(train):
             return not self.delay_line
-        lead, first, second = train.gains[:3]
-        expected = first * abs(first / second) * np.exp(-1j * train.turn)
-        is_in_step = abs(np.angle(lead / expected)) < _OUT_OF_PHASE
-        return bool(is_in_step and abs(lead / expected) < _STANDS_OUT)
+        ratio = _lead_over_trend(train)
+        return bool(abs(np.angle(ratio)) < _OUT_OF_PHASE and abs(ratio) < _STANDS_OUT)
 
     def _closeness(self, train: Train) -> float:
         is_rare = train.is_alternating != bool(self.alternating)
-        return train.closeness - is_rare * (ALTERNATING_COST if self.alternating is None else 1e3)
+        cost = is_rare * (ALTERNATING_COST if self.alternating is None else 1e3)
+        is_one = len(train.times) > 2 and abs(_lead_over_trend(train) - 1) < _WELL_IN_STEP
+        return train.closeness - cost + _ONE_TRAIN * is_one
 
     def _follows_delay_line(self, train: Train) -> bool:
         """Whether it is clearly a wall's train, behind a far stronger echo."""
@@ -127,3 +135,8 @@ class Choice:
             return np.zeros(len(times), bool)
         trips = (times - self.zero) / length
         return (np.abs(trips - np.rint(trips)) < _PROBE_LAG * (trips - 1)) | (trips == 1)
+
+
+def _lead_over_trend(train: Train) -> complex:
+    """The lead's gain over the one that the echoes after it would give it."""
+    return complex(train.gains[0] / train.gains[1] * train.fading(1) * np.exp(1j * train.turn))

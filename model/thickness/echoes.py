@@ -37,17 +37,20 @@ def gain_terms(name: str, echoes: np.ndarray, gain: complex) -> list[Term]:
 
 
 class Echoes:
-    """`values` and `covariance` are the terms', and `residual` is what they leave."""
+    """`values` and `covariance` are the terms', and `residual` is what they leave.
 
-    def __init__(self, profile: Profile, terms: list[Term]) -> None:
-        self.profile = profile
+    Only the first `count` echoes are there, by default all.
+    """
+
+    def __init__(self, profile: Profile, terms: list[Term], count: int | None = None) -> None:
+        self.profile, self.count = profile, count or len(terms[0].echoes)
         self.names = np.array([term.name for term in terms])
         self.values = np.array([term.value for term in terms], float)
         self.means = np.array([term.value if term.mean is None else term.mean for term in terms])
         self.spreads = np.array([term.spread for term in terms], float)
         self.covariance = np.diag(self.spreads**2)
         self.others = np.zeros_like(profile.values)  # what is known to be no echo of these
-        self._echoes = np.array([term.echoes for term in terms], float)
+        self._shares = np.array([term.echoes for term in terms], float)
         self._delays = np.array([term.spectrum is None for term in terms])
         turn = -2j * np.pi * (FREQUENCIES + profile.carrier)
         self._spectra = np.empty((len(terms), SPAN), complex)
@@ -63,6 +66,10 @@ class Echoes:
 
     def deviation(self, name: str) -> float:
         return float(np.sqrt(self.covariance[self.index(name), self.index(name)]))
+
+    @property
+    def _echoes(self) -> np.ndarray:
+        return self._shares[:, : self.count]
 
     @property
     def times(self) -> np.ndarray:
@@ -111,6 +118,15 @@ class Echoes:
         self.values += change * _LARGEST_STEP / max(moved, _LARGEST_STEP)
         self.evaluate()
         return float(change @ pull / 2)
+
+    def choose_count(self, merit: Callable[["Echoes"], float], reach: int) -> None:
+        """Moves the train's end by up to `reach` echoes."""
+        merits, most = {}, min(self.count + reach, self._shares.shape[1])
+        for self.count in range(max(self.count - reach, 2), most + 1):
+            self.evaluate()
+            merits[self.count] = merit(self)
+        self.count = max(merits, key=merits.__getitem__)
+        self.evaluate()
 
     def hold(self, name: str, value: float, spread: float) -> None:
         """Moves one term to `value` and keeps it near. The others follow as the last fit says."""

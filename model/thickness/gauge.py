@@ -1,12 +1,12 @@
 """From a window's sums to a thickness, or to the reason why there is none."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from tauscope.model.datapath import Block
 from tauscope.model.setup.thickness import ThicknessTable
-from tauscope.model.thickness.choice import Choice
+from tauscope.model.thickness.choice import UNHEARD_ECHOES, Choice
 from tauscope.model.thickness.profile import Profile, Profiler
 from tauscope.model.thickness.search import LEAST_SPACING, Search, Train
 from tauscope.model.thickness.spacing import Spacing, fit_spacing
@@ -17,7 +17,6 @@ _SURE_CYCLE = 6.0  # nats: the next cycle is then 400 times less likely
 _LARGE_TURN = 1.0  # radians an echo
 _LEAST_SUPPORT = 10.0  # nats, which noise does not reach
 _WEAKEST_SECOND = 0.25  # of the first echo, for a train to pass as a wall's without doubt
-_UNHEARD_ECHOES = 3  # that may come before the window, for two echoes to pass as a wall's
 
 
 @dataclass(frozen=True)
@@ -66,12 +65,22 @@ class Gauge:
         best, *rivals = choice.ranked([*ranked, *filter(None, parts)])
         if not self._is_in_range(best.spacing):
             return _none(f"the echoes fit {self._mm(best.spacing)}, outside `thickness.range`")
-        if rivals := [train for train in rivals if self._is_in_range(train.spacing)]:
+        rivals = [train for train in rivals if self._is_in_range(train.spacing)]
+        if not all(best.is_overlapping and train.is_overlapping for train in rivals):
             return _none(
                 f"the echoes fit {self._mm(best.spacing)} and {self._mm(rivals[0].spacing)} about "
                 "equally well; give `range` or `delay_line` in [thickness], or a longer window"
             )
-        return self._reading(profile, choice, best, block.clipped > 0)
+        reading = self._reading(profile, choice, best, block.clipped > 0)
+        if not (rivals and reading.deviation):
+            return reading
+        doubt = (
+            f"the echoes overlap, and {self._mm(rivals[0].spacing)} fits them nearly as well, whole "
+            "half cycles of the carrier away; give `range` in [thickness], or use a shorter pulse"
+        )
+        apart = max(abs(train.spacing - best.spacing) for train in rivals)
+        deviation = max(reading.deviation, apart * self._cell / 2)
+        return replace(reading, deviation=deviation, warnings=[doubt])
 
     def _reading(self, profile: Profile, choice: Choice, train: Train, is_clipped: bool) -> Reading:
         wall, alternating = choice.wall(train), self._table.alternating
@@ -79,7 +88,7 @@ class Gauge:
         if not spacing.deviation < spacing.value / 4:
             return _none("the echoes are too faint or too close together")
         deviation, warnings = self._doubts(spacing)
-        is_plain = choice.starts_at_zero(train, _UNHEARD_ECHOES)
+        is_plain = choice.starts_at_zero(train, UNHEARD_ECHOES)
         is_steep = choice.may_be_delay_line(train) and (
             is_clipped or train.fading(0) < _WEAKEST_SECOND
         )
@@ -88,7 +97,7 @@ class Gauge:
                 "the echoes fade as fast as a delay line's own, so this may be its length; "
                 "say which with `delay_line` in [thickness]"
             )
-        elif len(train.times) == 2 and not is_plain:
+        elif choice.is_pair(train) and not is_plain:
             warnings.append(
                 "the thickness rests on two echoes, which may not both be the back wall's; "
                 "lengthen the window to take in a third"

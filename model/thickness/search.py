@@ -17,11 +17,12 @@ OVERLAPPING = 3.0  # cells of spacing, below which echoes have no peaks of their
 MOST_ECHOES = 40
 _CLEAR = 3.5  # deviations of the noise at which a peak is an echo
 _FAINT = 1.8  # and at which an echo is heard where the train expects one
-_LEADS, _FOLLOWERS, _FITTED = 4, 8, 7
+_LEADS, _FOLLOWERS, _FITTED, _FITTED_THIN = 4, 8, 7, 9
 _WEAKEST_LEAD = 0.03  # of the strongest echo: the back wall behind a delay line, with a margin
 _THIN_SPACINGS = np.geomspace(0.7, OVERLAPPING, 9)
 _MISFIT = 10 ** (-20 / 10)  # a real echo is no nearer to the pulse, so a closer fit earns nothing
 _CLOSE_MISFIT = 10 ** (-45 / 10)
+_END_REACH = 3  # echoes: overlapping ones hide where their train ends
 _THIN_TURN = 0.3  # radians
 _OUT_OF_STEP = 0.75  # of its expected gain, by which an echo may miss it
 
@@ -75,10 +76,10 @@ class Search:
             rest = self._without(lead)
             starts += [self._start(rest, lead, spacing) for spacing in spacings]
         found = sorted(filter(None, starts), key=lambda start: -self._support(start).sum())
-        thin_ones = [start for start in found if start["spacing"] < OVERLAPPING]
+        thin_ones = [start for start in found if start["spacing"] < OVERLAPPING][:_FITTED_THIN]
         others = [start for start in found if start["spacing"] >= OVERLAPPING]
         is_thin = bool(found) and found[0] in thin_ones
-        return [*map(self._fitted, others[:_FITTED] + thin_ones[: _FITTED if is_thin else 2])]
+        return [*map(self._fitted, others[:_FITTED] + thin_ones[: None if is_thin else 2])]
 
     def train(self, lead: float, spacing: float) -> Train | None:
         start = self._start(self._without(lead), lead, spacing)
@@ -100,7 +101,7 @@ class Search:
 
     def _start(self, rest: Matched, lead: float, spacing: float) -> Echoes | None:
         """A first guess, from the matched filter's output at the train's times."""
-        count = min(int((self._profile.last + 0.5 - lead) / spacing), MOST_ECHOES)
+        count = room = min(int((self._profile.last + 0.5 - lead) / spacing), MOST_ECHOES)
         if count < 1 or spacing < LEAST_SPACING:
             return None
         numbers = np.arange(1, count + 1)
@@ -118,7 +119,7 @@ class Search:
         if spacing < OVERLAPPING:
             gain /= self._overlap(spacing, ratio)
         lead_gain = complex(self._matched.gains(np.array(lead)))
-        numbers = np.arange(count + 1.0)
+        numbers = np.arange(room + 1.0)
         is_wall, after = numbers > 0, np.maximum(numbers - 1, 0)
         slack = 0.02 if spacing < OVERLAPPING else 0.2
         envelope = -2j * np.pi * FREQUENCIES
@@ -134,7 +135,7 @@ class Search:
             Term("loss", numbers, FREQUENCIES, 0.0, 0.3),
             Term("tilt", numbers >= 0, FREQUENCIES, 0.0, 0.03 if spacing < OVERLAPPING else 2.0),
         ]
-        return Echoes(self._profile, terms)
+        return Echoes(self._profile, terms, count + 1)
 
     def _overlap(self, spacing: float, ratio: complex) -> complex:
         """The matched filter's output in the midst of a train, over the echo's own gain."""
@@ -153,17 +154,22 @@ class Search:
             # echo is turned to suit.
             echoes.hold("turn", np.pi * round(echoes["turn"] / np.pi), _THIN_TURN)
             floor = 2 * profile.noise + _CLOSE_MISFIT * profile.power
-            echoes.fit(lambda residual: floor + local_power(residual), 8)
+            for _ in range(2):
+                echoes.choose_count(self._closeness, _END_REACH)
+                echoes.fit(lambda residual: floor + local_power(residual), 4)
         support, lead = self._support(echoes), round(echoes["time"])
         own = support.sum() - np.take(support, lead + np.arange(-4, 4), mode="wrap").sum()
-        closeness = self._support(echoes, _CLOSE_MISFIT).sum()
+        closeness = self._closeness(echoes)
         spacing, turn = echoes["spacing"], echoes["turn"]
         return Train(echoes.times, echoes.gains, spacing, turn, support.sum(), closeness, own)
 
-    def _support(self, echoes: Echoes, misfit: float = _MISFIT) -> np.ndarray:
-        """In each cell."""
+    def _closeness(self, echoes: Echoes) -> float:
+        return float(self._support(echoes, _CLOSE_MISFIT, 0.5).sum())
+
+    def _support(self, echoes: Echoes, misfit: float = _MISFIT, noises: float = 2) -> np.ndarray:
+        """In each cell. What lies below so many times the noise, or that misfit, earns nothing."""
         profile = self._profile
-        floor = 2 * profile.noise + misfit * profile.power
+        floor = noises * profile.noise + misfit * profile.power
         ratios = (floor + profile.power) / (floor + local_power(echoes.residual))
         return np.log(ratios) * profile.is_heard
 

@@ -16,6 +16,8 @@ from tauscope.model.thickness.search import Train
 # A couplant and the beam's spreading turn each echo of a real wall by some tens of degrees.
 _TURN_ALIKE, _TURN_ALTERNATING = 0.55, 0.25  # radians
 ALTERNATING_COST = 3.0  # nats: it takes a wall between a harder and a softer medium
+_MOVED_ENVELOPE = 0.4  # cells, for a misfit as large as the echo
+_SHAPE_DOUBT = 0.2  # of what the echoes differ from the pulse, by which they may from each other
 _CLEAR_TURN = 2.5  # deviations
 _STRAY_REACH = (1.6, 6.0)  # cells from an echo: nearer, a stray is not told from its shape
 _CLEAR_STRAY = 4.0  # deviations of the noise
@@ -65,12 +67,18 @@ def fit_spacing(
         return Spacing(echoes["spacing"], echoes.deviation("spacing"), echoes.times[walls])
 
     turn, doubt = echoes.measured("turn")
+    # An echo of another shape has its envelope elsewhere, and no fit can show that.
+    count = len(echoes.times[walls])
+    moved = 2 * np.pi * profile.carrier * _MOVED_ENVELOPE * _misfit(echoes, walls)
+    doubt = float(np.hypot(doubt, moved * np.sqrt(12 / (count**3 - count))))
     halves, likelihoods = _cycles(turn, doubt, echoes["turn"], alternating)
     spacing, index = echoes.index("spacing"), echoes.index("turn")
     slope = echoes.covariance[spacing, index] / echoes.covariance[index, index]
     echoes.hold("turn", np.pi * halves[0], 1e-7)
     _take_out_strays(echoes)
     _settle(echoes, unheard, 3)
+    # Two real echoes may seem to differ in sign only because they differ in shape.
+    is_unproven = count == 2 and alternating is None and halves[0] % 2 == 1
     left = abs(turn - np.pi * halves[0])
     # Which of the two is right is unknown, where carrier and envelopes clearly disagree.
     bias = slope * max(left - _CLEAR_TURN * doubt, 0) / 2
@@ -79,9 +87,18 @@ def fit_spacing(
         float(np.hypot(echoes.deviation("spacing"), bias)),
         echoes.times[walls],
         echoes["spacing"] + slope * np.pi * (halves[1] - halves[0]),
-        likelihoods[0] - likelihoods[1],
+        0.0 if is_unproven else likelihoods[0] - likelihoods[1],
         left if bias else 0.0,
     )
+
+
+def _misfit(echoes: Echoes, walls: slice) -> float:
+    """What the fit leaves of a typical echo beyond the noise, in amplitude."""
+    cells = np.rint(echoes.times[walls]).astype(int) % len(echoes.residual)
+    left = np.maximum(local_power(echoes.residual)[cells] - _noise(echoes), 0)
+    power = echoes.profile.power[cells]
+    reshaped = _SHAPE_DOUBT * np.linalg.norm(echoes.values[echoes.names == "shape"])
+    return float(np.hypot(np.average(np.sqrt(left / power), weights=np.sqrt(power)), reshaped))
 
 
 def _cycles(
@@ -127,8 +144,8 @@ def _terms(profile: Profile, wall: Wall, is_clipped: bool) -> list[Term]:
         slack = 0.01 if train.is_overlapping else 1.0
         terms += [*gain_terms("lead", alone[0], train.gains[0])]
         terms += [Term("lead's offset", alone[0], envelope, 0.0, slack)]
-    for index in np.flatnonzero(wall.overlapped):
-        terms += [Term("overlap", alone[index], shape, 0.0, 0.4) for shape in (1, 1j, envelope)]
+    if wall.overlapped.any():  # the second train changes all that it overlaps alike
+        terms += [Term("overlap", wall.overlapped, shape, 0.0, 0.5) for shape in (1, 1j, envelope)]
     heights = np.abs(profile.matched(profile.values).gains(train.times))
     top = np.abs(profile.values[profile.is_heard]).max()
     for index in np.flatnonzero(is_clipped & (heights > _CLIPPED * top)):
