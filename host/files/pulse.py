@@ -1,6 +1,8 @@
 """The files that a setup names: a pulse against time, and a filter against frequency."""
 
+import re
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from tauscope.model.errors import InputError
 
 MAX_ROWS = 1 << 20
 FILTER_MARK = "This pulse includes the analog filter."
+_NOISE = re.compile(r"^# The noise left in each value is (\d\.\d+e[-+]\d\d) RMS\.", re.M)
 _MAX_TEXT_BYTES = 256 * MAX_ROWS
 
 
@@ -82,8 +85,30 @@ def _without_holes(signal: Signal, times: np.ndarray) -> np.ndarray:
 
 def includes_filter(path: str | Path) -> bool:
     """Whether `tauscope calibrate` made this pulse from a capture behind the analog filter."""
+    return FILTER_MARK in _head(path)
+
+
+def noise_density(path: str | Path, times: np.ndarray) -> float:
+    """E|ΔG(f)|² of the pulse's spectrum, from the noise that its calibration noted; else 0."""
+    found = _NOISE.search(_head(path))
+    return float(found[1]) ** 2 * np.ptp(times) ** 2 / len(times) if found else 0.0
+
+
+def _head(path: str | Path) -> str:
     head = first_bytes(locate(path), 1024)
-    return FILTER_MARK in head.decode(encoding_of(head) or "ascii", "replace")
+    return head.decode(encoding_of(head) or "ascii", "replace")
+
+
+def write_pulse(
+    file: BinaryIO, times: np.ndarray, values: np.ndarray, noise: float, *, has_filter: bool = False
+) -> None:
+    """`noise` is the RMS of white noise as strong as the pulse's own is in its band."""
+    parts = [values.real, values.imag][: 1 + np.iscomplexobj(values)]
+    header = [FILTER_MARK] * has_filter
+    header += [f"The noise left in each value is {noise:.2e} RMS."] * (noise > 0)
+    header.append("time (s),value" if len(parts) == 1 else "time (s),real,imaginary")
+    formats = ["%.15g"] + ["%.9g"] * len(parts)
+    np.savetxt(file, np.column_stack([times, *parts]), formats, ",", header="\n".join(header))
 
 
 def read_response(path: str | Path) -> tuple[np.ndarray, np.ndarray]:

@@ -122,7 +122,8 @@ class Echoes:
     def choose_count(self, merit: Callable[["Echoes"], float], reach: int) -> None:
         """Moves the train's end by up to `reach` echoes."""
         merits, most = {}, min(self.count + reach, self._shares.shape[1])
-        for self.count in range(max(self.count - reach, 2), most + 1):
+        for count in range(max(self.count - reach, 2), most + 1):
+            self.count = count
             self.evaluate()
             merits[self.count] = merit(self)
         self.count = max(merits, key=merits.__getitem__)

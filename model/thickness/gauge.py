@@ -75,8 +75,8 @@ class Gauge:
         if not (rivals and reading.deviation):
             return reading
         doubt = (
-            f"the echoes overlap, and {self._mm(rivals[0].spacing)} fits them nearly as well, whole "
-            "half cycles of the carrier away; give `range` in [thickness], or use a shorter pulse"
+            f"the echoes overlap, and {self._mm(rivals[0].spacing)} fits them nearly as well, so "
+            "the fit may have slipped; give `range` in [thickness], or use a shorter pulse"
         )
         apart = max(abs(train.spacing - best.spacing) for train in rivals)
         deviation = max(reading.deviation, apart * self._cell / 2)

@@ -83,7 +83,7 @@ class Search:
 
     def train(self, lead: float, spacing: float) -> Train | None:
         start = self._start(self._without(lead), lead, spacing)
-        return start and self._fitted(start)
+        return self._fitted(start) if start else None
 
     def _leads(self) -> list[float]:
         """The strongest echo, the first strong one, and the next strongest."""
@@ -119,7 +119,7 @@ class Search:
         if spacing < OVERLAPPING:
             gain /= self._overlap(spacing, ratio)
         lead_gain = complex(self._matched.gains(np.array(lead)))
-        numbers = np.arange(room + 1.0)
+        numbers = np.arange(room + 1)
         is_wall, after = numbers > 0, np.maximum(numbers - 1, 0)
         slack = 0.02 if spacing < OVERLAPPING else 0.2
         envelope = -2j * np.pi * FREQUENCIES
