@@ -19,6 +19,7 @@ from tauscope.boards.pll import nearest_pll
 from tauscope.boards.sdf import longest_path
 from tauscope.boards.synthesis import run_yosys, script
 from tauscope.boards.top import BoardTop, make_platform
+from tauscope.hdl.core.folding import Folding
 from tauscope.hdl.yowasp import run_yowasp
 from tauscope.model.errors import ToolError
 from tauscope.model.instrument.cores import AnyDesign, port_shape
@@ -119,14 +120,16 @@ def build(
     design: AnyDesign, board: Board, folder: Path, progress: Progress = lambda text: None
 ) -> BuildReport:
     """Tries other seeds, then slower clocks, and then all of these without the sums of d[n]."""
-    first, missed = next(each_plan(design, board)), []
+    folding, missed = next(each_plan(design, board)).folding, []
+    # A window's sums are its result, so only a bank can do without.
+    has_spare_sums = isinstance(folding, Folding) and folding.totals
     try:
         report = _best_of(each_plan(design, board), folder, "", progress)
-        if report.timing_met or not first.folding.totals:
+        if report.timing_met or not has_spare_sums:
             return report
         missed.append(report)
     except ChipFull:
-        if not first.folding.totals:
+        if not has_spare_sums:
             raise
     progress("trying again without the sums of d[n]")
     plans = map(_without_totals, each_plan(design, board))
@@ -165,6 +168,7 @@ def _closeness(report: BuildReport) -> tuple[bool, float]:
 
 
 def _without_totals(plan: BuildPlan) -> BuildPlan:
+    assert isinstance(plan.folding, Folding)
     folding = replace(plan.folding, totals=False)
     return replace(plan, folding=folding, warnings=(*plan.warnings, _NO_TOTALS))
 
