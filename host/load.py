@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 
 from tauscope.host.files import includes_filter, read_pulse, read_response, read_text
+from tauscope.host.files.pulse import noise_density
 from tauscope.model.design import Design, design_bank
 from tauscope.model.designs import AnyDesign, design_for
 from tauscope.model.errors import InputError
@@ -45,7 +46,10 @@ def load_front_end(setup: Setup) -> FrontEnd:
             filter_samples = read_response(analog.file)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
-    return FrontEnd(setup, pulse_samples, filter_samples)
+    front_end = FrontEnd(setup, pulse_samples, filter_samples)
+    if pulse.file and pulse_samples:
+        front_end.pulse.noise_density = noise_density(pulse.file, pulse_samples[0])
+    return front_end
 
 
 def load_design(path: str | Path) -> Design:

@@ -13,6 +13,8 @@ from tauscope.model.designs import cells_of, estimator_for, history_of
 from tauscope.model.estimator import Estimate
 from tauscope.model.estimator.drift import Drift, common_drift, follow, probe_drift, tracker_for
 from tauscope.model.estimator.tracking import Track, wrapped
+from tauscope.model.thickness import Gauge
+from tauscope.model.window.design import WindowDesign
 
 _CLEAR_SILENCE = 0.7  # of the longest, from which another silence rivals it
 _SAME_PATH = 0.3  # cells
@@ -46,6 +48,8 @@ class _Stage:
         # A window has ends. A whole period is a circle, on which delays wrap.
         self._wraps = design.setup.timing.window is None
         self._estimator = estimator_for(design)
+        is_gauge = design.setup.thickness is not None
+        self._gauge = Gauge(design) if is_gauge and isinstance(design, WindowDesign) else None
         self._surveyed = source.stored and self._survey(source.stored)
         self._tracker = tracker_for(cells_of(design))
         self._first: Track | None = None
@@ -61,17 +65,22 @@ class _Stage:
         drift, warnings = self._drift(block.lock), list(block.warnings)
         if drift and not block.lock:
             warnings.append(drift.warning(period))
+        wall = self._gauge.measure(sums) if self._gauge else None
         result = Result(
             paths=paths,
-            warnings=list(dict.fromkeys(warnings + estimate.warnings)),
+            warnings=list(
+                dict.fromkeys(warnings + estimate.warnings + (wall.warnings if wall else []))
+            ),
             block=self._blocks,
             time=middle * period if self._setup.is_periodic else middle,
             periods=sums.periods,
             unexplained=estimate.unexplained,
+            thickness=wall.thickness if wall else None,
+            thickness_std=wall.deviation if wall else None,
             drift_ppm=1e6 * drift.rate if drift else None,
             drift_ppm_std=1e6 * drift.deviation if drift else None,
             truth=self._true_delays(origin),
-            basis=Basis(block, origin),
+            basis=Basis(block, origin, wall),
             **block.keys,
         )
         self._blocks += 1

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from tauscope.host.sources.source import SourceBlock
+from tauscope.model.thickness import Reading
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +27,7 @@ class Basis:
 
     block: SourceBlock
     origin: float
+    wall: Reading | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +40,8 @@ class Result:
     time: float
     periods: int
     unexplained: float
+    thickness: float | None = None
+    thickness_std: float | None = None
     drift_ppm: float | None = None
     drift_ppm_std: float | None = None
     truth: list[float] | None = None
@@ -50,7 +54,10 @@ class Result:
     basis: Basis = field(repr=False, compare=False)
 
     def json_keys(self) -> dict[str, Any]:
-        return _present(self) | {"paths": [_present(path) for path in self.paths]}
+        keys = _present(self) | {"paths": [_present(path) for path in self.paths]}
+        if self.basis.wall:  # asked for, so null where the echoes do not fix it
+            keys |= {"thickness": self.thickness, "thickness_std": self.thickness_std}
+        return keys
 
 
 def _present(record: Result | PathResult) -> dict[str, Any]:

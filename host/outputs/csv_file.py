@@ -35,16 +35,21 @@ def csv_file(path: Path, source: Source) -> Iterator[Take]:
 
 
 def csv_header(setup: Setup) -> str:
-    return f"block,time,{','.join(_path_keys(setup))},warnings\n"
+    return ",".join(["block", "time", *_path_keys(setup), *_block_keys(setup), "warnings\n"])
 
 
 def csv_rows(setup: Setup, result: Result) -> str:
     keys, warnings = _path_keys(setup), len(result.warnings)
+    shared = [getattr(result, key) or "" for key in _block_keys(setup)]
     rows = (
-        [result.block, result.time, *(getattr(path, key) for key in keys), warnings]
+        [result.block, result.time, *(getattr(path, key) for key in keys), *shared, warnings]
         for path in result.paths
     )
     return "".join(f"{','.join(map(str, cells))}\n" for cells in rows)
+
+
+def _block_keys(setup: Setup) -> list[str]:
+    return ["thickness", "thickness_std"] if setup.thickness else []
 
 
 def _path_keys(setup: Setup) -> list[str]:

@@ -34,6 +34,10 @@ def shot_figure(design: WindowDesign, result: Result) -> Figure:
     for axes in (top, bottom):
         label = "window" if axes is top else ""
         axes.axvspan(*np.subtract(setup.window, origin) / scale, color="C0", alpha=0.1, label=label)
+    if (wall := result.basis.wall) and wall.echoes:
+        marks = np.subtract(wall.echoes, origin) / scale
+        style = {"transform": top.get_xaxis_transform(), "ms": 5, "label": "back wall"}
+        top.plot(marks, np.full(len(marks), 0.95), "C2v", **style)
     ends = min(trace.start, setup.window[0]), max(trace.times[-1], setup.window[1])
     bottom.set(xlabel=f"delay ({prefix}s)", xlim=np.subtract(ends, origin) / scale)
     add_distances(top, setup, scale)

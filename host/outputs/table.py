@@ -30,6 +30,12 @@ def table_text(setup: Setup, result: Result, numbered: bool) -> str:
     if result.block:
         lines.insert(0, "")
     lines.append(_paths(setup, result) if result.paths else "no path found")
+    if result.thickness and result.thickness_std and result.basis.wall:
+        scale, prefix = prefix_for(max(result.thickness, 1e-3))
+        places = decimals_for(result.thickness_std / scale)
+        value, std = (f"{x / scale:.{places}f}" for x in (result.thickness, result.thickness_std))
+        echoes = len(result.basis.wall.echoes)
+        lines.append(f"thickness {value} ± {std} {prefix}m, from {echoes} echoes")
     return "\n".join(lines + [f"warning: {text}" for text in result.warnings])
 
 

@@ -25,6 +25,7 @@ class Pulse(ABC):
     bandwidth: float
     has_edges = False
     is_complex = False
+    noise_density = 0.0  # E|ΔG(f)|², if it was measured
 
     @abstractmethod
     def waveform(self, times: np.ndarray) -> np.ndarray: ...

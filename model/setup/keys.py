@@ -200,6 +200,8 @@ class Setup(Table):
     @model_validator(mode="after")
     def _the_timing_suits_the_sampler(self) -> Self:
         self.timing.check(self.period, self.sampler.kind, self.sampler.channels)
+        if self.thickness:
+            self.thickness.check(self.speed, self.is_windowed)
         if self.transmit and self.is_periodic:
             self.transmit.check(self.period)
         return self
