@@ -1,5 +1,6 @@
 """The pictures that --plot saves. No window is opened, so no display is needed."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -77,7 +78,9 @@ def add_distances(axes: Axes, setup: Setup, scale: float) -> None:
     if setup.speed:
         length, unit = prefix_for(0.999 * distance(setup, reach_of(setup)))
         ratio = distance(setup, scale) / length
-        top = axes.secondary_xaxis("top", (lambda x: x * ratio, lambda x: x / ratio))
+        top = axes.secondary_xaxis(
+            "top", (partial(np.multiply, ratio), partial(np.multiply, 1 / ratio))
+        )
         top.set_xlabel(f"distance ({unit}m)")
 
 
