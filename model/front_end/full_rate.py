@@ -71,7 +71,7 @@ def narrowed(
         return None
     per_period = int(np.ceil(wanted))
     step = recording.per_period / per_period
-    rate = recording.rate / step
+    rate, length = recording.rate / step, max(int(LONG_SAMPLES / 2 / step), 4 * _EDGE_SAMPLES)
 
     @lru_cache(maxsize=2)
     def gains(size: int) -> np.ndarray:
@@ -79,13 +79,18 @@ def narrowed(
         edge = special.erfc((np.abs(cycles) - _EDGE) / _EDGE_WIDTH) / 2
         return np.where(np.abs(cycles) < 0.5, edge, 0.0)
 
-    def read(first: int, last: int) -> np.ndarray:
+    @lru_cache(maxsize=2 * LONG_SAMPLES // length)  # segments overlap, and would compute it again
+    def block(number: int) -> np.ndarray:
         tails = (-_EDGE_SAMPLES / rate, _EDGE_SAMPLES / rate)
+        points = np.arange(number * length, (number + 1) * length)
         values = filtered(
-            recording, gains, tails, recording.origin + first * step, step, last - first
+            recording, gains, tails, recording.origin + points[0] * step, step, length
         )
-        turns = harmonic * np.arange(first, last) % per_period / per_period
-        return values * np.exp(-2j * np.pi * turns)
+        return values * np.exp(-2j * np.pi * (harmonic * points % per_period) / per_period)
+
+    def read(first: int, last: int) -> np.ndarray:
+        blocks = [block(number) for number in range(first // length, -(-last // length))]
+        return np.concatenate(blocks)[first % length :][: last - first]
 
     return Recording(read, recording.periods * per_period, rate, per_period)
 
