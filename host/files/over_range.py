@@ -7,7 +7,7 @@ import numpy as np
 from tauscope.host.files.signal import Signal
 
 OVER_RANGE = 9.9e37  # infinity, as SCPI instruments write it
-_MARKS = ("∞", "âˆž", "Infinity")  # the second is the first, read in Windows' code page
+_MARKS = ("Infinity", "∞", "âˆž", "¡Þ", "¡Ä", "\ufffd‡")  # and ∞ from other code pages
 
 
 def with_marks_as_numbers(text: str) -> str:

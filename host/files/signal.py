@@ -120,6 +120,7 @@ class Signal:
             channels=self.samples,
             read=lambda rows, columns: self.read(columns, rows).T,
             names=(),
+            clocks=(),
             is_stored_by_channel=not self.is_stored_by_channel,
         )
 

@@ -47,7 +47,9 @@ def layout_of(path: Path, options: ReadOptions) -> Layout:
 
 def is_sweep(columns: list[Column]) -> bool:
     named = [column for column in columns if not column.is_index]
-    return len(named) > 1 and named[0].is_frequency and not any(c.is_time for c in named)
+    return (
+        len(named) > 1 and any(c.is_frequency for c in named) and not any(c.is_time for c in named)
+    )
 
 
 def read_table(path: Path, options: ReadOptions) -> tuple[Signal, list[Column], Facts]:

@@ -9,7 +9,7 @@ COMMENT_MARKS = ("#", "%", "!", "//")
 _UNSIGNED = r"(?:\d[\d.,]*|[.,]\d+)(?:[eEdD][+-]?\d+)?"
 REAL = re.compile(rf"[+-]?(?:{_UNSIGNED}|nan|inf|infinity)", re.IGNORECASE)
 # As MATLAB, Octave and NumPy write them: 1+2i, (1+2j), (1+-2j), 2j.
-COMPLEX = re.compile(rf"\(?(?:([+-]?{_UNSIGNED})(?:\+(?=-)|(?=[+-])))?([+-]?{_UNSIGNED})[ij]\)?")
+COMPLEX = re.compile(rf"\(?(?:([+-]?{_UNSIGNED})(?:\+(?=-)|(?=[+-])))?([+-]?{_UNSIGNED})[ijIJ]\)?")
 GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _SPACED_SIGN = re.compile(rf"(?<=[\d.]) ([+-]) ?(?={_UNSIGNED}[ij]\b)")
 _WORDS = re.compile(r"\"[^\"]*\"|[^\s]+(?:\s+[(\[](?![+-]?\d[^)]*j\))[^)\]]*[)\]])?")

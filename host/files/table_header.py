@@ -99,7 +99,8 @@ def facts_in(rows: list[list[str]], layout: Layout) -> Facts:
         if not any(map(is_number, row)):
             pairs += [pair for pair in zip(row, below, strict=False) if is_number(pair[1].strip())]
     facts: Facts = {}
-    for name, text in pairs:
+    # Keysight's bare `Start` is a sample's number, and its `XOrg` the time.
+    for name, text in sorted(pairs, key=lambda pair: pair[0].strip(" =:").lower() == "start"):
         key, scale = meaning(name.strip(" =:"))
         if key == "unit" and (seconds := scale_of(key, text.strip('" '))):
             facts.setdefault(key, Fact(seconds))
@@ -121,7 +122,10 @@ def _fact(key: str, text: str, scale: float | None, decimal: str) -> Fact | None
     number = next((n for mark in marks if (n := real_number(digits, mark)) is not None), None)
     if number is None or abs(number) == float("inf"):
         return None
-    scale = scale_of(key, found[2] or "") or scale
+    unit = scale_of(key, (found[2] or "").rstrip("."))
+    if key == "start" and found[2] and not unit:  # such as 1 Jan
+        return None
+    scale = unit or scale
     mantissa = re.sub(r"\D", "", digits.lower().split("e")[0]).lstrip("0")
     # A short or round number is meant exactly; any other may have been rounded.
     error = 5 * 10.0 ** -max(len(mantissa), 4)

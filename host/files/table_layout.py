@@ -77,6 +77,8 @@ def find_layout(path: Path, lines: list[str], options: ReadOptions) -> Layout:
     cells = [cell for row in below for cell in row[columns[0] :] if is_number(cell)]
     parts = [part for cell in cells for part in _parts(cell)]
     clock, epoch = _clock(below, columns)
+    if clock is not None:  # the first row is time 0, even if it has no value
+        epoch = instant([*split(lines[first], delimiter), *[""] * (clock + 1)][clock]) or epoch
     return Layout(
         delimiter,
         decimal or _decimal(path, parts, delimiter),

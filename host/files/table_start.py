@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
+from tauscope.host.files.clock import instant
 from tauscope.host.files.table_cells import is_comment, is_number, numeric_columns, split
 from tauscope.host.files.vendors import meaning, unit_of
 from tauscope.model.errors import InputError
@@ -43,11 +44,14 @@ def find_start(
         own = [cells[column] if column < len(cells) else "" for column in columns]
         is_keyed = columns[0] == 1 and bool(cells[0]) and not has_labels
         if not is_keyed and all(map(is_number, own)):
-            if own == [str(index) for index in range(len(own))]:
+            # A spreadsheet may have given a long row of them decimals.
+            bare = [re.sub(r"[.,]0*$", "", c) for c in own] if len(own) >= _SURE_NAMES else own
+            if bare == [str(index) for index in range(len(own))]:
                 return _after_counting_row(number, lines, delimiter, columns, above)
             return Start(number, _odd_title(above, columns))
         spans = len(columns) == 1 or (delimiter or " ") in line
-        if not is_keyed and spans and _is_spoilt(own, cells):
+        is_stamped = has_labels and (delimiter or " ") in line and instant(cells[0])
+        if is_stamped or (not is_keyed and spans and _is_spoilt(own, cells)):
             return Start(number)
         above.append(cells)
     raise InputError(f"{path}: no row has a number in every column; fill in or remove the gaps")
@@ -60,7 +64,8 @@ def _is_spoilt(own: list[str], cells: list[str]) -> bool:
         is_near = len(cells) == 1 and _NEAR_NUMBER.fullmatch(own[0])
         return bool(_NO_VALUE.fullmatch(own[0]) or is_near)
     if is_number(own[0]):
-        return len(cells) < len(own) + 4  # more words than that make a title
+        is_title = len(cells) >= len(own) + 4 or any(meaning(cell)[0] for cell in cells)
+        return not is_title
     others = [cell for cell in own if not is_number(cell)]
     are_near = (not c or _NO_VALUE.fullmatch(c) or _NEAR_NUMBER.fullmatch(c) for c in others)
     counts = own[1:] == [str(number) for number in range(1, len(own))]
@@ -73,7 +78,9 @@ def _odd_title(above: list[list[str]], columns: tuple[int, ...]) -> str | None:
         return None
     cells = above[-1]
     text = " ".join(cells)
-    numbers = [cells[column] for column in numeric_columns(cells)]
+    numbers = [
+        cell for cell in cells if is_number(cell) or re.fullmatch(r"[+-]?\d\S*[+-]\d+\D", cell)
+    ]
     words = " ".join(cell for cell in cells if not is_number(cell))
     is_known = meaning(words)[0] or unit_of(text) or _CHANNEL_NAME.fullmatch(text)
     if not numbers or is_known or re.search(r"[=:]", text) or len(cells) > columns[-1] + 2:

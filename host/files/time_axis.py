@@ -30,7 +30,9 @@ def with_times(signal: Signal, times: Times) -> Signal:
 
     def allowed(stamps: np.ndarray, step: float) -> np.ndarray:
         rounding = np.maximum(quantum, _decade(stamps) * 10.0 ** (1 - significant))
-        return 0.75 * rounding + _SINGLE_PRECISION * np.abs(stamps) + _JITTER * step
+        # Some scopes cut digits off, which is harmless where they are a small part of a step.
+        cut_off = np.minimum(0.3 * rounding, 0.1 * step)
+        return 0.75 * rounding + cut_off + _SINGLE_PRECISION * np.abs(stamps) + _JITTER * step
 
     # A weighted line through the stamps, as a correction to the one through the ends.
     step = (last - first) / (count - 1)

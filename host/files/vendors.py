@@ -12,8 +12,9 @@ NAMES = {
     "rate": "fs, rate, sample rate, sampling rate, samp rate, s rate, sample frequency, "
     "sampling frequency, sample freq, sampling freq, samples per second",
     "step": "dt, inc, increment, x inc, x incr, x increment, x delta, delta x, delta t, "
-    "t interval, time interval, time step, sample interval, sampling interval, sample period, "
-    "sampling period, wf increment, h resolution, horiz interval, horizontal interval",
+    "t inc, t interval, time interval, time step, sample interval, sampling interval, "
+    "sample period, sampling period, wf increment, h resolution, horiz interval, "
+    "horizontal interval",
     "start": "t0, x0, start, start time, t start, x start, x org, x origin, x zero, "
     "segmented x org, wf start offset, h offset, horiz offset",
     "trigger": "zero index, trigger point",  # the sample that lies at time 0

@@ -52,7 +52,8 @@ FROM_THE_TRIGGER = {
     "a header beside": "".join(map("{},{},\n".format, TDS_KEYS, TIMED.split())),
     "a zero index": "Sample Interval,2.00000000e-06\nZero Index,10.0\nCH1\n" + LONE,
     "keys in a column of their own": '"HResolution",2.0E-06\n"HOffset",-2E-5\n' + rows(", {v}"),
-    "keys with colons": "XInc:,2e-06\nXOrg:,-2e-05\nData:\n" + LONE,
+    "keys with colons": "Start:,0\nXInc:,2e-06\nXOrg:,-2e-05\nData:\n" + LONE,
+    "keys beside the names": "CH1V,t0 =-2.000000e-05, tInc = 2.000000e-06,\n" + rows("{v},,"),
     "keys on one line": "# fs=500e3 t0=-20us\n" + LONE,
     "a unit in the header": "Horizontal Units,us\nTIME,CH1\n"
     + "".join(f"{2 * n - 20},{value}\n" for n, value in enumerate(VALUES)),
@@ -67,6 +68,7 @@ FROM_ZERO = {
     "a padded key": "Time interval   :,2.00000uS\nCH1\n",
     "a channel before the value": "Sample Interval,CH1:0.000002\nCH1\n",
     "a sampling period": "Frame rate,25\nSampling Period,2.000e-06,\nWaveform Data,\n",
+    "a date that is no start": "Start time: 1 Jan 2024\nSample Rate: 500 kHz. Linear scale.\n",
     "fs": "fs = 500000\n",
 }
 CLOCKS = (
@@ -127,6 +129,13 @@ def test_a_lost_row_among_times_of_day_is_a_gap(opened):
     lines = rows(CLOCKS[0]).splitlines(keepends=True)
     assert "after sample 50" in opened("".join(lines[:50] + lines[51:])).gap
     assert opened(rows("2024-01-01 10:00:00,{v}")).gap is None  # too coarse to say anything
+
+
+def test_the_first_time_of_day_is_time_0_even_with_no_value(opened):
+    first, rest = rows(CLOCKS[0]).split("\n", 1)
+    assert opened(first.split(",")[0] + ",\n" + rest).start == pytest.approx(STEP)
+    with pytest.raises(InputError, match="line 1: 'about"):
+        opened(first.replace(",", ",about ") + "\n" + rest)
 
 
 def test_a_header_for_each_segment(opened):

@@ -96,7 +96,7 @@ def test_a_table_with_no_header_is_a_sweep_if_named_so(tmp_path):
 
 
 def test_the_band_advised_for_a_sweep_above_0_hz_fits(tmp_path, tauscope):
-    (tmp_path / "a.s1p").write_text("# Hz RI\n" + rows("{f} {re} {im}", np.arange(501, 640) * 1e5))
+    (tmp_path / "a.s1p").write_text("# Hz RI\n" + rows("{f} {re} {im}", np.arange(501, 602) * 1e5))
 
     def emulate(sampler):
         keys = {"pulse": 'shape = "dirac"', "sampler": sampler, "rest": '[filter]\nkind = "ideal"'}

@@ -96,6 +96,13 @@ def test_rounded_stamps_give_the_rate_to_their_stated_error(tmp_path_factory, ra
     assert abs(signal.sample_rate / rate - 1) <= 2 * signal.rate_error + 1e-9 < 10.0 ** (2 - digits)
 
 
+def test_stamps_whose_last_digit_was_cut_off(tmp_path):
+    cut = {161: "8.04e-06", 199: "9.94e-06"}  # as a Rigol DS1042C prints 8.05 and 9.95
+    text = "".join(f"{cut.get(n, f'{n * 5e-8:.2e}')},{n % 7}\n" for n in range(300))
+    signal = opened(tmp_path, text)
+    assert (signal.gap, signal.sample_rate) == (None, pytest.approx(2e7, rel=1e-4))
+
+
 def test_a_rate_that_is_nearly_round_is_not_rounded(tmp_path):
     text = "".join(f"{n / 100.001e6:.3e},{n % 7}\n" for n in range(50_000))
     signal = opened(tmp_path, text)
