@@ -46,7 +46,7 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> None:
 
 def input_files(setup: Setup, args: argparse.Namespace) -> list[Path]:
     """Every file that the command reads, or that goes with one that it reads."""
-    keys = ("setup", "capture", "recording", "reference", "symbols")
+    keys = ("setup", "capture", "stream", "recording", "reference", "symbols")
     named = [*map(vars(args).get, keys), setup.pulse.file, setup.filter and setup.filter.file]
     paths = [Path(name) for name in named if isinstance(name, str | Path)]
     for path in list(paths):

@@ -1,99 +1,82 @@
-"""`tauscope run`: live delays from a board, real or virtual."""
+"""`tauscope run`: live delays from a board, a stream of samples or a sound card."""
 
 import argparse
-import json
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
-from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
+from tauscope.host.commands import run_board, run_stream
 from tauscope.host.commands.arguments import count, input_files
-from tauscope.host.commands.file_arguments import add_capture_arguments, selection_of
+from tauscope.host.commands.file_arguments import add_capture_arguments
 from tauscope.host.commands.report import add_report_arguments, chosen_outputs, report
-from tauscope.host.console import warn
 from tauscope.host.files import check_output
-from tauscope.host.files.writers import Output
 from tauscope.host.load import load_any_design
-from tauscope.host.sources.board.driver import Driver
-from tauscope.host.sources.board.live import board_readings, default_block, open_board
-from tauscope.host.sources.board.playback import Cue
-from tauscope.host.sources.board.self_test import self_test
-from tauscope.host.sources.board.snapshot import save_snapshot
-from tauscope.host.sources.board.stored import StoredSamples, open_stored
+from tauscope.host.outputs.page.address import Address
+from tauscope.host.sources.live import Live
 from tauscope.host.sources.readings import Reading
 from tauscope.host.sources.recording import Recorder
 from tauscope.host.sources.source import Source, SourceBlock
-from tauscope.model.designs import AnyDesign
-from tauscope.model.errors import InputError, ToolError
-from tauscope.model.instrument.converters import plan_adc
+from tauscope.model.errors import InputError
 from tauscope.model.setup import Setup
-from tauscope.model.words import MAX_BLOCK
 
-_TEST_BLOCKS = 4
-_TEST_BLOCK = 1000
-# What each of the other jobs has no use for.
+# What each source or job has no use for.
 _UNUSED = {
-    "self_test": ("capture", "record", "plot", "csv", "relative"),
-    "snapshot": ("blocks", "record", "plot", "csv", "relative"),
+    "self_test": ("capture", "record", "plot", "csv", "relative", "serve"),
+    "snapshot": ("blocks", "record", "plot", "csv", "relative", "serve"),
+    "port": ("idle", "volume"),
+    "virtual": ("idle", "volume"),
+    "stream": ("capture", "self_test", "snapshot", "volume"),
+    "audio": ("capture", "self_test", "snapshot", "idle"),
 }
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("setup", type=Path, metavar="SETUP")
-    board = parser.add_mutually_exclusive_group(required=True).add_argument
-    board("--port", help="the board's serial port, such as /dev/ttyUSB1 or COM4")
-    board("--virtual", action="store_true", help="the same gateware in the simulator")
-    add("--capture", type=Path, metavar="FILE", help="play this file in place of a live signal")
+    add_source = parser.add_mutually_exclusive_group(required=True).add_argument
+    run_stream.add_arguments(parser, add_source)
+    run_board.add_arguments(parser, add_source)
     add("--blocks", type=count, metavar="N", help="stop after N results (default: at Ctrl-C)")
     add("--record", type=Path, metavar="FILE", help="keep the blocks, for `tauscope estimate`")
-    job = parser.add_mutually_exclusive_group().add_argument
-    job("--self-test", action="store_true", help="check the board against the model, bit for bit")
-    job("--snapshot", type=Path, metavar="FILE", help="save raw samples as a capture, and stop")
+    add("--serve", type=_address, metavar="[HOST:]PORT", help="show the results on a live page")
     add_report_arguments(parser)
     add_capture_arguments(parser)
 
 
+def _address(text: str) -> Address:
+    try:
+        return Address.parse(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
 def run(args: argparse.Namespace) -> None:
     design = load_any_design(args.setup)
-    _check(args, design)
-    capture = open_stored(args.capture, design, selection_of(args)) if args.capture else None
-    # Everything that can be refused is refused before the board is touched or compiled.
-    outputs = chosen_outputs(design.setup, args)
-    snapshot = args.snapshot and Output(args.snapshot, input_files(design.setup, args))
-    with _stoppable(args), open_board(args.port, design) as (driver, cue):
-        if args.self_test:
-            _self_test(driver, args)
-        elif snapshot:
-            _snapshot(driver, snapshot, cue, capture, args)
-        else:
-            readings, truth = board_readings(driver, cue, capture, design, args.block)
-            with _blocks(readings, driver.design, design.setup, args) as blocks:
-                report(Source(driver.design, blocks, truth), outputs, args)
+    _check(args, design.setup)
+    # Everything that can be refused is refused before the source is touched.
+    with _stoppable(args), ExitStack() as stack:
+        if args.self_test or args.snapshot:
+            run_board.run_job(design, args)
+            return
+        is_board = args.stream is None and args.audio is None
+        opening = (run_board if is_board else run_stream).checked_source(design, args)
+        outputs = chosen_outputs(design.setup, args)
+        if args.serve:
+            from tauscope.host.outputs.page.server import serving  # slow to import
+
+            outputs.insert(0, stack.enter_context(serving(args.serve, args.setup.name)))
+        with opening as live, _blocks(live, design.setup, args) as blocks:
+            report(Source(live.design, blocks, live.truth), outputs, args)
 
 
-def _check(args: argparse.Namespace, design: AnyDesign) -> None:
-    setup = design.setup
+def _check(args: argparse.Namespace, setup: Setup) -> None:
+    given = {flag for flag, value in vars(args).items() if value not in (None, False)}
     for job, flags in _UNUSED.items():
-        for flag in flags if getattr(args, job) else ():
-            if getattr(args, flag):
-                raise InputError(f"--{job.replace('_', '-')} has no use for --{flag}; remove one")
-    if args.block and args.block > MAX_BLOCK:
-        raise InputError(f"--block: a board sums {MAX_BLOCK} periods at most; give that or fewer")
-    has_adc = plan_adc(setup).module != "replay"
-    if args.snapshot and not args.virtual and args.capture:
-        raise InputError("--snapshot takes a board's samples from its ADC; remove --capture")
-    if args.snapshot and not args.virtual and not has_adc:
-        raise InputError("--snapshot needs an ADC, and this setup has none; name one in [adc]")
-    if not (args.capture or args.self_test or setup.channel) and (args.virtual or not has_adc):
-        board = "a virtual board" if args.virtual else "a board with no ADC"
-        raise InputError(
-            f"{board} needs a signal; give --capture FILE, or add a [channel] table with "
-            "`delays = [...]` in seconds to the setup"
-        )
+        if job in given and (unused := [flag for flag in flags if flag in given]):
+            raise InputError(f"--{job} has no use for --{unused[0]}; remove one".replace("_", "-"))
     if args.record:
         check_output(args.record, input_files(setup, args))
         if args.record.exists() and args.record.stat().st_size:
@@ -116,52 +99,13 @@ def _stoppable(args: argparse.Namespace) -> Iterator[None]:
 
 
 @contextmanager
-def _blocks(
-    readings: Iterator[Reading], design: AnyDesign, setup: Setup, args: argparse.Namespace
-) -> Iterator[Iterator[SourceBlock]]:
+def _blocks(live: Live, setup: Setup, args: argparse.Namespace) -> Iterator[Iterator[SourceBlock]]:
     """As many as were asked for, each recorded before it is estimated."""
-    with Recorder(args.record, design, setup) if args.record else nullcontext() as recorder:
+    with Recorder(args.record, live.design, setup) if args.record else nullcontext() as recorder:
 
-        def kept(reading: Reading) -> SourceBlock:
+        def kept(block: Reading | SourceBlock) -> SourceBlock:
             if recorder:
-                recorder.write(reading)
-            return reading.source_block
+                recorder.write(block)
+            return block.source_block if isinstance(block, Reading) else block
 
-        yield map(kept, islice(readings, args.blocks))
-
-
-def _snapshot(
-    driver: Driver,
-    output: Output,
-    cue: Cue | None,
-    capture: StoredSamples | None,
-    args: argparse.Namespace,
-) -> None:
-    facts, sentence = save_snapshot(driver, output, cue, capture, args.block)
-    print(json.dumps(facts) if args.json else sentence)
-    for text in [] if args.json else facts["warnings"]:
-        warn(text)
-
-
-def _self_test(driver: Driver, args: argparse.Namespace) -> None:
-    block = args.block or min(_TEST_BLOCK, default_block(driver.design))
-    failed, blocks = 0, args.blocks or _TEST_BLOCKS
-    for reading, differing in islice(self_test(driver, block), blocks):
-        failed += bool(differing)
-        # Test blocks are short on purpose, so the link drops some; that is no fault.
-        warnings = replace(reading, dropped=0).warnings
-        if args.json:
-            line = {"paths": [], "warnings": warnings, "bit_exact": not differing}
-            print(json.dumps(line | {"periods": block} | reading.counts), flush=True)
-            continue
-        verdict = f"{differing} words differ from the model" if differing else "bit-exact"
-        print(f"block {reading.result.sequence}, {block} periods: {verdict}", flush=True)
-        for text in warnings:
-            warn(text)
-    if failed:
-        raise ToolError(
-            f"the self-test failed in {failed} of {blocks} blocks; check the board's power, and "
-            "that `tauscope build` met timing"
-        )
-    if not args.json:
-        print("self-test passed: the board's sums equal the model's, bit for bit")
+        yield map(kept, islice(live.blocks, args.blocks))

@@ -6,6 +6,7 @@ from tauscope.host.files.formats import locate
 from tauscope.host.files.selection import Selection, open_selected
 from tauscope.host.files.signal import Signal
 from tauscope.host.sources.capture import capture_of
+from tauscope.host.sources.locked import locked_capture, locked_shots
 from tauscope.host.sources.recording import is_recording, read_recording
 from tauscope.host.sources.samples import modelled_source
 from tauscope.host.sources.shots import open_shots, shot_source
@@ -31,11 +32,18 @@ def file_source(
 def signal_source(
     signal: Signal, front_end: FrontEnd, selection: Selection, block: int | None
 ) -> Source:
-    if front_end.setup.is_windowed or selection.traces:
+    setup = front_end.setup
+    is_locked = setup.timing.sync == "signal"
+    if setup.is_windowed or selection.traces:
         design = design_window(front_end)
-        return shot_source(design, open_shots(signal, design, selection), block)
-    capture = capture_of(signal, front_end.setup, selection)
-    return modelled_source(design_bank(front_end), capture, block)
+        shots = open_shots(signal, design, selection)
+        if not is_locked:
+            return shot_source(design, shots, block)
+        skip = 0 if selection.start is None else max(round(shots.origin), 0)
+        return locked_shots(design, shots, block, skip)
+    capture = capture_of(signal, setup, selection)
+    source_of = locked_capture if is_locked else modelled_source
+    return source_of(design_bank(front_end), capture, block)
 
 
 def no_samples(path: str | Path) -> InputError:

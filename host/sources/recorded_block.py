@@ -1,12 +1,12 @@
 """A recording's later lines: one block each. See docs/running.md."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from tauscope.host.sources.readings import Reading
-from tauscope.host.sources.source import SourceBlock
+from tauscope.host.sources.source import Lock, SourceBlock
 from tauscope.model.datapath import Block
 from tauscope.model.designs import AnyDesign
 from tauscope.model.window.design import WindowDesign
@@ -28,6 +28,8 @@ def block_fields(recorded: Recorded) -> dict[str, Any]:
         return recorded.counts | {"notes": recorded.notes} | _sum_fields(recorded.result.block)
     block = recorded.source_block
     fields = {"skipped": block.skipped, "keys": dict(block.keys), "notes": list(block.warnings)}
+    if block.lock:
+        fields["lock"] = {key: v for key, v in asdict(block.lock).items() if v is not None}
     return fields | {"rounded": block.sums.rounded} | _sum_fields(block.sums)
 
 
@@ -38,7 +40,11 @@ def recorded_block(
     sums, warnings = _sums(fields, design), (*map(str, fields["notes"]), *notes)
     if "skipped" in fields:
         skipped = int(fields["skipped"]) + missing * sums.periods
-        return HostReading(SourceBlock(sums, warnings, dict(fields["keys"]), skipped))
+        block = SourceBlock(sums, warnings, dict(fields["keys"]), skipped)
+        if "lock" in fields:
+            lock = Lock(**{key: float(value) for key, value in dict(fields["lock"]).items()})
+            block = replace(block, lock=lock)
+        return HostReading(block)
     result = Result(sums, int(fields["sequence"]), *(int(fields[name]) for name in EVENTS))
     return Reading(result, int(fields["dropped"]) + missing, warnings)
 

@@ -1,0 +1,78 @@
+"""A file with `timing.sync = "signal"`: it is followed from its start, as a stream is."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from tauscope.host.sources.capture import Capture
+from tauscope.host.sources.samples import checked_lengths
+from tauscope.host.sources.shots import ShotFile
+from tauscope.host.sources.source import Source, SourceBlock
+from tauscope.host.sources.stream.blocks import blocks_of
+from tauscope.host.sources.stream.pieces import Piece, rails_of
+from tauscope.host.sources.stream.source import check_sync, stream_blocks, with_origin
+from tauscope.host.sources.stream.window import shots_summed
+from tauscope.model.design import Design
+from tauscope.model.sync.envelope import Compressor
+from tauscope.model.sync.first_path import Reference
+from tauscope.model.window.design import WindowDesign
+from tauscope.model.window.sums import band_outputs, clipped_parts
+
+_NO_PATH = "some shots show no path to count from, and were taken as silent"
+
+
+def locked_capture(design: Design, capture: Capture, block: int | None) -> Source:
+    check_sync(design.setup)
+    length = checked_lengths(capture.outputs(design), block)[0]
+    rails = rails_of(capture.bits) if capture.is_codes else None
+    pieces = (_piece(chunk, rails) for chunk in capture.chunks())
+    blocks = stream_blocks(design, pieces, length, str(capture.signal.path))
+    return Source(design, _warned(blocks, capture.warnings), capture.truth)
+
+
+def locked_shots(design: WindowDesign, file: ShotFile, block: int | None, skip: int) -> Source:
+    """A recording of period after period is read from sample `skip` on."""
+    length, signal = checked_lengths(file.count, block)[0], file.signal
+    if not file.step or signal.samples < file.step:
+        blocks = _single_shots(design, replace(file, step=None), length)
+        return Source(design, _warned(blocks, file.warnings), has_clock=False)
+    chunks = map(file.coding.decode, signal.skipping(skip).chunks())
+    pieces = (_piece(chunk, file.rails) for chunk in chunks)
+    # The lock may find one period more than were counted from the file's time 0.
+    blocks = stream_blocks(design, pieces, block or length + 1, str(signal.path))
+    return Source(design, _warned(blocks, file.warnings))
+
+
+def _piece(samples: np.ndarray, rails: tuple[float, float] | None) -> Piece:
+    return Piece(samples, clipped_parts(samples, rails) if rails else None)
+
+
+def _warned(blocks: Iterator[SourceBlock], warnings: list[str]) -> Iterator[SourceBlock]:
+    return (replace(block, warnings=[*warnings, *block.warnings]) for block in blocks)
+
+
+def _single_shots(design: WindowDesign, file: ShotFile, length: int) -> Iterator[SourceBlock]:
+    """Each counts from its own earliest path."""
+    reference, samples = Reference(design), file.signal.samples
+    compressor = Compressor(design, samples + 2 * design.resolution * design.setup.sample_rate)
+    first = -compressor.lead - round(design.response.middle * design.setup.sample_rate)
+
+    def outputs(window: WindowDesign, number: int, origin: float | None) -> Piece:
+        if origin is None:
+            return Piece(np.zeros((1, len(window.bands)), complex), warnings=[_NO_PATH])
+        shots = next(replace(file, origin=origin).shots(window, number, number + 1))
+        return Piece(band_outputs(window, shots), shots.clipped)
+
+    def shot(number: int) -> Piece:
+        values = replace(file, origin=0).cut(slice(number, number + 1), first, compressor.samples)
+        peak = compressor.envelope(values[0][0], first).first_peak(is_period=False)
+        origin = peak.position if peak else None
+        return replace(
+            outputs(design, number, origin), reference=outputs(reference.design, number, origin)
+        )
+
+    shots = map(shot, range(file.signal.channels))
+    for block, around in blocks_of(shots, length, lambda rows: shots_summed(rows, length)):
+        assert around
+        yield with_origin(block, *reference.origin(around))

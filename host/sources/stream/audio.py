@@ -1,0 +1,169 @@
+"""A sound card that plays the setup's pulse once a period, and listens."""
+
+import queue
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from math import ceil
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from tauscope.host.sources.stream.pieces import Folder, Meter, Piece
+from tauscope.model.errors import InputError, ToolError
+from tauscope.model.front_end import FrontEnd
+from tauscope.model.front_end.pulses import Dirac
+
+VOLUME = 0.2  # of full scale, which is -14 dB
+_LATENCY = 0.2  # seconds in the card's buffers: the callback may wait that long for Python
+_BUFFER_SECONDS = 0.02
+_BACKLOG_SECONDS = 10
+_SETTLING = 0.5  # seconds; sound servers drop and insert samples as a stream starts
+_PATIENCE = 5  # seconds with no sound at all
+_LEAST_PLAYABLE = 0.5  # of the pulse's energy
+_FULL_SCALE = 1 - 2.0**-15  # of a 16-bit card; wider ones clip just above
+_LOST = "the sound card lost a buffer ({}); close other programs"
+_UNLOCKED = (
+    "a sound card's latency is unknown, and adds to every delay; "
+    'set `sync = "signal"` in [timing], or give --relative'
+)
+
+
+def device_list() -> str:
+    lines = [
+        f"{each['index']:3}  {each['name']}: {each['max_input_channels']} in, "
+        f"{each['max_output_channels']} out, {each['default_samplerate']:g} S/s"
+        for each in _sounddevice().query_devices()
+    ]
+    return "\n".join(lines) or "no sound device was found"
+
+
+def one_period(front_end: FrontEnd, volume: float) -> np.ndarray:
+    """The part of the pulse that the card can play, with `volume` for its peak."""
+    setup, pulse = front_end.setup, front_end.pulse
+    samples = setup.sampler.channels
+    if setup.sampler.kind != "uniform" or setup.sampler.is_complex:
+        raise InputError('--audio: a sound card is one real ADC; set `samples = "real"`, no `kind`')
+    if samples != setup.period_samples:
+        raise InputError(
+            "period: a sound card plays a whole number of samples in each; "
+            f"give {samples / setup.sample_rate:.10g}"
+        )
+    spectrum = pulse.spectrum(np.arange(4 * samples) / setup.period)
+    spectrum[0] = 0
+    playable, power = (samples + 1) // 2, np.abs(spectrum) ** 2
+    if not (isinstance(pulse, Dirac) or power[:playable].sum() > _LEAST_PLAYABLE * power.sum()):
+        raise InputError(
+            f"pulse: most of it lies above {setup.sample_rate / 2:g} Hz, which a sound card at "
+            "this rate cannot play; lower it, or raise `sampler.rate`"
+        )
+    waveform = fft.irfft(spectrum[:playable], samples)
+    return (volume * waveform / np.abs(waveform).max()).astype(np.float32)
+
+
+def latency_warnings(front_end: FrontEnd, is_relative: bool) -> list[str]:
+    return [] if is_relative or front_end.setup.timing.sync == "signal" else [_UNLOCKED]
+
+
+class Exchange:
+    """Between the card's callback, which must never wait, and the measurement."""
+
+    def __init__(self, played: np.ndarray, rate: float) -> None:
+        self.frames = ceil(_BUFFER_SECONDS * rate)
+        self._played, self._rate = played, rate
+        self._heard: queue.Queue[tuple[np.ndarray, set[str]]] = queue.Queue(
+            round(_BACKLOG_SECONDS / _BUFFER_SECONDS)
+        )
+        self._faults: set[str] = set()
+        self._sent = 0
+
+    def callback(
+        self, heard: np.ndarray, sent: np.ndarray, frames: int, _: Any, status: Any
+    ) -> None:
+        # A second loudspeaker would double every echo.
+        sent.fill(0)
+        sent[:, 0] = np.take(self._played, self._sent + np.arange(frames), mode="wrap")
+        self._sent = (self._sent + frames) % len(self._played)
+        if status:
+            self._faults.add(str(status))
+        try:
+            self._heard.put_nowait((heard[:, -1].copy(), self._faults))
+            self._faults = set()
+        except queue.Full:
+            self._faults.add("the measurement fell behind")
+
+    def is_behind(self, block: float) -> bool:
+        """Whether another whole block of so many seconds is waiting already."""
+        return self._heard.qsize() * self.frames / self._rate > max(block, _LATENCY) + _LATENCY
+
+    def pieces(self, width: int, advice: list[str]) -> Iterator[Piece]:
+        folder, meter = Folder(width), Meter([(-_FULL_SCALE, _FULL_SCALE)])
+        period, warnings = len(self._played), list[str]()
+        unsettled = period * ceil(_SETTLING * self._rate / period)
+        while True:
+            try:
+                values, faults = self._heard.get(timeout=_PATIENCE)
+            except queue.Empty:
+                raise ToolError(
+                    "the sound card has stopped; check that it is still there"
+                ) from None
+            if not unsettled:
+                warnings += [_LOST.format(fault) for fault in sorted(faults)]
+            values, unsettled = values[unsettled:], max(unsettled - len(values), 0)
+            rows = folder.rows(np.clip(values.astype(float), -_FULL_SCALE, _FULL_SCALE))
+            if len(rows):
+                yield meter.piece(rows, [*warnings, *advice])
+                warnings = []
+
+
+@contextmanager
+def open_card(
+    front_end: FrontEnd, played: np.ndarray, device: str, channel: int
+) -> Iterator[Exchange]:
+    """`device` is empty, a number, part of a name, or `IN,OUT`. `channel` counts from 1."""
+    sounddevice, setup = _sounddevice(), front_end.setup
+    exchange, (listening, playing) = Exchange(played, setup.sample_rate), _devices(device)
+    try:
+        sounddevice.query_devices(listening, "input")
+        outputs = sounddevice.query_devices(playing, "output")["max_output_channels"]
+        stream = sounddevice.Stream(
+            setup.sample_rate,
+            exchange.frames,
+            (listening, playing),
+            (channel, min(outputs, 2)),
+            "float32",
+            _LATENCY,
+            callback=exchange.callback,
+        )
+        stream.start()
+    except (ValueError, OverflowError, sounddevice.PortAudioError) as error:
+        raise InputError(
+            f"--audio: cannot play and record at {setup.sample_rate:g} S/s on "
+            f"{device or 'the default device'}: {str(error).splitlines()[0]}; choose from\n"
+            f"{device_list()}"
+        ) from None
+    try:
+        yield exchange
+    finally:
+        stream.close()
+
+
+def _devices(text: str) -> tuple[int | str | None, int | str | None]:
+    if numbers := re.fullmatch(r"([0-9]+)(?:,([0-9]+))?", text):
+        return int(numbers[1]), int(numbers[2] or numbers[1])
+    return text or None, text or None
+
+
+def _sounddevice() -> ModuleType:
+    try:
+        import sounddevice
+    except ModuleNotFoundError:
+        raise ToolError(
+            "--audio needs sounddevice; "
+            'install the extra, in a checkout with: pip install ".[audio]"'
+        ) from None
+    except OSError as error:
+        raise ToolError(f"--audio: {error}; install it, on Debian as libportaudio2") from None
+    return sounddevice

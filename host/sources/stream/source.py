@@ -1,0 +1,113 @@
+"""Pieces of samples as a source, through either kind of design, locked to the signal if asked."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+
+from tauscope.host.sources.source import Lock, SourceBlock
+from tauscope.host.sources.stream import taps, window
+from tauscope.host.sources.stream.blocks import Finished, Summed, blocks_of, keeping_up
+from tauscope.host.sources.stream.losses import without_jumps
+from tauscope.host.sources.stream.pieces import Piece
+from tauscope.host.sources.stream.tape import Tape
+from tauscope.model.design import Design
+from tauscope.model.designs import AnyDesign
+from tauscope.model.errors import InputError
+from tauscope.model.estimator.drift import Drift
+from tauscope.model.setup import Setup
+from tauscope.model.sync.bands import BandLock, segment_length, summed
+from tauscope.model.sync.clock import FASTEST
+from tauscope.model.sync.first_path import Reference, ShotLock
+from tauscope.model.window.design import WindowDesign
+
+_BLOCK_SECONDS = 0.2
+_LEAST_BLOCK = 16  # periods, behind a bank with taps; a window needs only one shot
+_NO_CLOCK = 2 * FASTEST  # crystals do not differ by this much
+
+_Cut = Callable[[Iterable[Piece], Summed], Iterator[Finished]]
+
+
+def default_block(setup: Setup) -> int:
+    """A few results a second."""
+    return max(round(_BLOCK_SECONDS / setup.period), 1 if setup.is_windowed else _LEAST_BLOCK)
+
+
+def check_sync(setup: Setup) -> None:
+    if setup.timing.gate and setup.timing.sync == "signal":
+        raise InputError(
+            'timing.gate: it stays in place while `sync = "signal"` follows the first path; '
+            "use `window`, which goes with it"
+        )
+
+
+def stream_blocks(
+    design: AnyDesign,
+    pieces: Iterable[Piece],
+    length: int,
+    name: str,
+    is_behind: Callable[[], bool] | None = None,
+) -> Iterator[SourceBlock]:
+    """Blocks are dropped while the source `is_behind`."""
+
+    def cut(outputs: Iterable[Piece], sums: Summed) -> Iterator[Finished]:
+        blocks = blocks_of(outputs, length, sums)
+        return keeping_up(blocks, is_behind) if is_behind else blocks
+
+    if isinstance(design, WindowDesign):
+        blocks = _through_window(design, pieces, length, cut)
+    else:
+        blocks = _through_taps(design, pieces, length, cut)
+    if (first := next(blocks, None)) is None:
+        raise InputError(
+            f"{name}: too short: it ended before there was a result; let it run for longer, or "
+            "check `period` and the sample type"
+        )
+    yield first
+    yield from blocks
+
+
+def _through_taps(
+    design: Design, pieces: Iterable[Piece], length: int, cut: _Cut
+) -> Iterator[SourceBlock]:
+    outputs = taps.filtered(pieces, design)
+    if design.setup.timing.sync != "signal":
+        return (block for block, _ in cut(outputs, summed))
+    lock = BandLock(design)
+    sighted = taps.held_still(outputs, lock, segment_length(design, length))
+    blocks = cut(without_jumps(sighted, design.setup), summed)
+    return (_with_drift(block, lock.drift()) for block, _ in blocks)
+
+
+def _through_window(
+    design: WindowDesign, pieces: Iterable[Piece], length: int, cut: _Cut
+) -> Iterator[SourceBlock]:
+    setup, sums = design.setup, partial(window.shots_summed, block=length)
+    tape = Tape(pieces, setup.period_samples)
+    if setup.timing.sync != "signal":
+        outputs = window.cut_out(window.even_shots(tape, design, length), tape, design, None)
+        yield from (block for block, _ in cut(outputs, sums))
+        return
+    lock, reference = ShotLock(setup.period_samples), Reference(design)
+    shots = without_jumps(window.locked_shots(tape, design, lock, length), setup)
+    outputs = window.cut_out(window.batched(shots, design, length), tape, design, reference.design)
+    for block, around in cut(outputs, sums):
+        assert around
+        yield with_origin(_with_drift(block, lock.clock.drift()), *reference.origin(around))
+
+
+def with_origin(
+    block: SourceBlock, origin: float, deviation: float, warnings: list[str]
+) -> SourceBlock:
+    lock = replace(block.lock or Lock(), origin=origin, origin_std=deviation)
+    return replace(block, warnings=[*block.warnings, *warnings], lock=lock)
+
+
+def _with_drift(block: SourceBlock, drift: Drift | None) -> SourceBlock:
+    warnings = list(block.warnings)
+    if drift and abs(drift.rate) > _NO_CLOCK + 3 * drift.deviation:
+        warnings.append(
+            f"the signal drifts by {1e6 * drift.rate:+.4g} ppm, more than two clocks differ; it "
+            "is followed, but check `period`, the sample rate, and that no samples are lost"
+        )
+    lock = Lock(drift.rate, drift.deviation) if drift else Lock()
+    return replace(block, warnings=warnings, lock=lock)

@@ -1,0 +1,170 @@
+"""A stream through a window. Pieces first hold the position of each shot's time 0, in samples."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import count
+from math import ceil, floor
+
+import numpy as np
+
+from tauscope.host.sources.stream.pieces import Piece
+from tauscope.host.sources.stream.tape import Tape
+from tauscope.model.datapath import Block
+from tauscope.model.sync.clock import UNSEEN, Sighting
+from tauscope.model.sync.envelope import Compressor, Envelope, Peak
+from tauscope.model.sync.first_path import ShotLock
+from tauscope.model.window.design import MOST_COVARIANCE_BANDS, WindowDesign
+from tauscope.model.window.sums import Shots, band_outputs
+
+_BATCH_SAMPLES = 1 << 16  # short periods are worked on this many samples at a time
+_QUIET_START = 16  # periods that may pass before the signal does, with no result and no warning
+_ALIKE = 10  # a ratio of powers: beyond it, the first of two periods caught the signal's onset
+
+
+def shots_summed(outputs: np.ndarray, block: int) -> Block:
+    """As `sum_shots` would, for part of a block of that length."""
+    has_matrix = block > 1 and outputs.shape[1] <= MOST_COVARIANCE_BANDS
+    products = outputs.T @ outputs.conj() if has_matrix else np.zeros((0, 0), complex)
+    powers = np.sum(outputs.real**2 + outputs.imag**2, axis=0)
+    return Block(products.real, products.imag, len(outputs), 0, 0, outputs.sum(axis=0), powers)
+
+
+def even_shots(tape: Tape, design: WindowDesign, block: int) -> Iterator[Piece]:
+    """One a period from the stream's first sample, as far as their windows are there."""
+    period, (low, high) = design.setup.period_samples, _heard(design)
+    first, batch = max(ceil(-low / period), 0), _batch(design, block)
+    for done in count(step=block):
+        for start in range(done, done + block, batch):
+            positions = period * (first + np.arange(start, min(start + batch, done + block)))
+            if not tape.reach(positions[-1] + high):
+                yield Piece(positions[positions + high <= tape.end], skipped=first * (not start))
+                return
+            yield Piece(positions, skipped=first * (not start))
+
+
+def locked_shots(
+    tape: Tape, design: WindowDesign, lock: ShotLock, block: int
+) -> Iterator[tuple[Piece, Sighting]]:
+    """One at each first path. Until there is one, positions are NaN."""
+    period, (low, high) = design.setup.period_samples, _heard(design)
+    watch = _Watch(tape, design, _batch(design, block))
+    skipped = 0
+    for start in count(0.0, period):
+        if not tape.reach(start + period / 2):
+            if skipped:
+                yield Piece(np.array([np.nan]), skipped=skipped - 1), Sighting(doubt=UNSEEN)
+            return
+        if found := watch.first_path(start):
+            break
+        if start < _QUIET_START * period:
+            skipped += 1
+        else:
+            tape.forget(start - period - watch.lead)
+            yield Piece(np.array([np.nan]), skipped=skipped), Sighting(doubt=UNSEEN)
+            skipped = 0
+    assert found
+    position, sighting = found[0].position, lock.begin(*found)
+    while tape.reach(position + high):
+        if position + low >= 0:
+            yield Piece(np.array([position]), skipped=skipped), sighting
+        skipped = skipped + 1 if position + low < 0 else 0
+        if not tape.reach(lock.foresee() + watch.tail):
+            return
+        position, sighting = lock.follow(watch.period_from(lock.foresee() - period / 2))
+    if sighting.jump:
+        yield Piece(np.zeros(0)), sighting
+
+
+def batched(pieces: Iterable[Piece], design: WindowDesign, block: int) -> Iterator[Piece]:
+    """Single shots joined, but never across the end of a block."""
+    waiting: list[Piece] = []
+    batch, shots = _batch(design, block), 0
+    for piece in pieces:
+        waiting.append(piece)
+        shots += len(piece.rows)
+        if len(waiting) >= batch or shots % block == 0:
+            yield _joined(waiting)
+            waiting = []
+    if waiting:
+        yield _joined(waiting)
+
+
+def cut_out(
+    positioned: Iterable[Piece], tape: Tape, design: WindowDesign, reference: WindowDesign | None
+) -> Iterator[Piece]:
+    """d of each shot, in the window and in the `reference`."""
+    earliest = min(design.first_sample, reference.first_sample if reference else 0, 0)
+    for piece in positioned:
+        rows, clipped = _outputs(tape, design, piece.rows)
+        around = Piece(*_outputs(tape, reference, piece.rows)) if reference else None
+        known = piece.rows[~np.isnan(piece.rows)]
+        level, warnings = tape.news(known[-1] + _heard(design)[1] if len(known) else tape.end)
+        if len(known):
+            tape.forget(known[-1] + 2 * earliest)
+        warnings += piece.warnings
+        yield replace(
+            piece, rows=rows, clipped=clipped, level=level, warnings=warnings, reference=around
+        )
+
+
+class _Watch:
+    """The envelope of any one period, compressed several short periods at a time."""
+
+    def __init__(self, tape: Tape, design: WindowDesign, batch: int) -> None:
+        self._tape, self._period = tape, design.setup.period_samples
+        self._compressor = Compressor(design, batch * self._period * 1.001)
+        self._envelope: Envelope | None = None
+        self.lead = max(self._compressor.lead, 0)
+        self.tail = design.response.end * design.setup.sample_rate
+
+    def period_from(self, start: float) -> Envelope:
+        envelope, compressor = self._envelope, self._compressor
+        if not (envelope and envelope.start <= start and start + self._period <= envelope.end):
+            first = floor(start) - compressor.lead
+            values = self._tape.cut(np.array([first]), compressor.samples)[0]
+            envelope = self._envelope = compressor.envelope(values, first)
+        return envelope.between(start, start + self._period)
+
+    def first_path(self, start: float) -> tuple[Peak, Envelope] | None:
+        """In the period from `start` on, if the period after bears it out."""
+        rough = self.period_from(start).first_peak(is_period=True)
+        if not rough:
+            return None
+        envelope = self.period_from(rough.position - self._period / 2)
+        peak = envelope.peak_near(rough.position)
+        later = self.period_from(rough.position + self._period / 2).first_peak(is_period=True)
+        if peak and later and 1 / _ALIKE < later.power / peak.power < _ALIKE:
+            return replace(peak, is_guess=rough.is_guess), envelope
+        return None
+
+
+def _heard(design: WindowDesign) -> tuple[float, float]:
+    """The samples after time 0 that a shot cannot do without."""
+    slack = 0.5 + design.resolution * design.setup.sample_rate
+    first, heard = design.first_sample, design.heard
+    return first + heard.start + slack, first + heard.stop - slack
+
+
+def _batch(design: WindowDesign, block: int) -> int:
+    return max(min(int(_BATCH_SAMPLES / design.setup.period_samples), block), 1)
+
+
+def _joined(pieces: list[Piece]) -> Piece:
+    warnings = list(dict.fromkeys(text for piece in pieces for text in piece.warnings))
+    rows = np.concatenate([piece.rows for piece in pieces])
+    return Piece(rows, warnings=warnings, skipped=sum(piece.skipped for piece in pieces))
+
+
+def _outputs(
+    tape: Tape, design: WindowDesign, positions: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """d, and the clipped parts. A shot with no position is silent."""
+    outputs = np.zeros((len(positions), len(design.bands)), complex)
+    clipped, is_known = np.zeros(len(positions), int), ~np.isnan(positions)
+    if is_known.any():
+        exact = positions[is_known] + design.first_sample
+        starts = np.rint(exact).astype(int)
+        gates = tape.cut(starts, design.shape.samples)
+        clipped[is_known] = tape.clipped(starts, design.heard)
+        outputs[is_known] = band_outputs(design, Shots(gates, starts - exact, clipped[is_known]))
+    return outputs, clipped

@@ -1,0 +1,95 @@
+"""The transmitter's clock as the ADC sees it. Times and positions are in periods."""
+
+from collections import deque
+from dataclasses import dataclass
+from itertools import groupby
+from operator import itemgetter
+from statistics import median
+
+import numpy as np
+
+from tauscope.model.estimator.drift import Drift
+
+FASTEST = 200e-6  # the clock offset that is corrected from the first period on
+# One lost sample may show as two halves, in neighbouring sightings.
+_LEAST_JUMP = 0.25  # samples
+_JUMP_SCATTERS = 9  # median deviations: six standard ones
+_STEPS = 24  # that give the rate and the scatter; few enough to follow a clock that wanders
+_SETTLED = 3  # steps, from which a median outvotes one jump
+_REPORTED = 256  # sightings that give the reported drift
+
+UNSEEN = (
+    "the signal was absent or too weak to lock on to in some periods, so the clock was not "
+    "followed there; check the transmitter, or raise its level"
+)
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """What a lock made of some periods. `jump` is how far the signal had moved at one stroke,
+    and `doubt` is a warning. Periods that do not `fit` may hide a jump that shows later."""
+
+    jump: float = 0.0
+    doubt: str | None = None
+    fits: bool = True
+
+
+class Clock:
+    """Foresees where the signal will be, and tells its jumps from drift and noise.
+
+    `sample` is the time between two samples. A move beyond `widest` is always a jump.
+    """
+
+    def __init__(self, sample: float, widest: float = np.inf) -> None:
+        self._least, self._widest = _LEAST_JUMP * sample, widest
+        self._last: tuple[float, float] | None = None
+        self._slopes: deque[float] = deque(maxlen=_STEPS)
+        self._line: deque[tuple[float, float, float]] = deque(maxlen=_REPORTED)
+        self._scatter, self._jumps = 0.0, 0
+        self.rate = self.last_slope = 0.0
+
+    def restart(self) -> None:
+        """Forgets the position, and keeps the rate."""
+        self._last = None
+        self._line.clear()
+
+    def foresee(self, time: float) -> float:
+        since, position = self._last or (0.0, 0.0)
+        return position + self.rate * (time - since)
+
+    def tolerance(self, time: float) -> float:
+        """How far from the foreseen place the signal may be without having jumped."""
+        if self._last is None:
+            return np.inf
+        is_settled = len(self._slopes) >= _SETTLED
+        doubt = _JUMP_SCATTERS * self._scatter if is_settled else 1.25 * FASTEST
+        return max(self._least, min(doubt * (time - self._last[0]), self._widest))
+
+    def sight(self, time: float, position: float) -> float:
+        """Returns the jump, or 0."""
+        surprise = position - self.foresee(time)
+        jump = surprise if abs(surprise) > self.tolerance(time) else 0.0
+        if self._last:
+            # Jumps count too, so that a wrong rate cannot keep the right one out.
+            self._slopes.append((position - self._last[1]) / (time - self._last[0]))
+            if not jump or len(self._slopes) >= _SETTLED:
+                self.rate = median(self._slopes)
+                self._scatter = median(abs(slope - self.rate) for slope in self._slopes)
+        self.last_slope = self._slopes[-1] if self._last and not jump else self.rate
+        self._last, self._jumps = (time, position), self._jumps + bool(jump)
+        if not jump:
+            self._line.append((self._jumps, time, position))
+        elif self._line:
+            self._line.pop()  # it may hold a part of the jump
+        return jump
+
+    def drift(self) -> Drift | None:
+        """The rate lately, with the jumps taken out."""
+        runs = [np.array(list(run))[:, 1:] for _, run in groupby(self._line, itemgetter(0))]
+        if (freedom := len(self._line) - len(runs) - 1) < 2:
+            return None
+        times, positions = np.concatenate([run - run.mean(axis=0) for run in runs]).T
+        spread = times @ times
+        rate = times @ positions / spread
+        variance = np.sum((positions - rate * times) ** 2) / freedom
+        return Drift(float(rate), float(np.sqrt(variance / spread)))

@@ -1,0 +1,114 @@
+"""Following the first path through a long period, so that a window can count from it.
+
+Each shot is cut where its own first path lies, which also takes out a pulser's jitter.
+"""
+
+from copy import copy
+
+from tauscope.model.datapath import Block
+from tauscope.model.setup.bank import BankTable
+from tauscope.model.sync.clock import UNSEEN, Clock, Sighting
+from tauscope.model.sync.envelope import Envelope, Peak
+from tauscope.model.window.design import WindowDesign, design_window
+from tauscope.model.window.estimator import WindowEstimator
+
+_STEADY = 4  # a ratio of powers within which a peak is taken for the same path unasked
+_ALIKE = 10  # and one beyond which it is not, after a jump
+_REVIEW = 8  # periods between looks for an earlier path
+_PATIENCE = 16  # periods before another path takes the first one's place
+_AROUND = 6  # cells on either side, in the first path's own window
+_MERGED = 2.5  # cells within which the envelope shows two paths as one
+_PRECURSOR = 1 / 16  # of the power: anything weaker just before a path is part of its shape
+
+GUESSED = (
+    "the paths fill the period, so which is first is a guess: the strongest after a long "
+    "silence; a longer period would settle it"
+)
+_MISSING = "the first path was missing in some periods, so its time was foreseen, not measured"
+_REPLACED = "another path has come first for a while, so delays now count from that one"
+_CLIPPED = "the first path is clipped, so all delays may share an error; lower the gain or volume"
+_UNLIKE = "the first path does not look like the pulse, so all delays may share an error"
+
+
+class ShotLock:
+    """Positions are in samples from the stream's first."""
+
+    def __init__(self, period: float) -> None:
+        self._period = period
+        self.clock = Clock(1 / period)
+        self._last: tuple[Peak, Envelope] | None = None
+        self._shot = self._disputes = 0
+
+    def foresee(self) -> float:
+        return (self._shot + self.clock.foresee(self._shot)) * self._period
+
+    def begin(self, first: Peak, envelope: Envelope) -> Sighting:
+        return self._accept(first, envelope)
+
+    def follow(self, envelope: Envelope) -> tuple[float, Sighting]:
+        """`envelope` spans the period around the foreseen position."""
+        assert self._last
+        (last, before), foreseen = self._last, self.foresee()
+        tolerance = self.clock.tolerance(self._shot) * self._period
+        near = envelope.peak_near(foreseen)
+        near = near if near and abs(near.position - foreseen) <= tolerance else None
+        is_steady = near and near.power > last.power / _STEADY
+        if near and is_steady and self._shot % _REVIEW and not (self._disputes or last.is_guess):
+            return near.position, self._accept(near, envelope)
+
+        first = envelope.first_peak(is_period=True)
+        if first and abs(first.position - foreseen) <= tolerance:
+            self._disputes = 0
+            return first.position, self._accept(first, envelope)
+        self._disputes += 1
+        if first and self._disputes > _PATIENCE:
+            self._disputes = 0
+            self.clock.restart()
+            self._accept(first, envelope)
+            return first.position, Sighting(doubt=_REPLACED)
+        if near and is_steady:
+            return near.position, self._accept(near, envelope)
+        if first and 1 / _ALIKE < first.power / last.power < _ALIKE:
+            # A path that was there before is not the first one, moved.
+            offset = first.position - foreseen
+            old = before.peak_near(last.position + offset)
+            is_itself = old and abs(old.position - last.position) < envelope.step
+            if not old or is_itself or not 1 / 2 < old.power / first.power < 2:
+                self._disputes = 0
+                return first.position, self._accept(first, envelope)
+        if near and near.power > max(envelope.noise_limit(), last.power / _ALIKE**2):
+            self._shot += 1
+            return near.position, Sighting(fits=False)
+        self._shot += 1
+        return foreseen, Sighting(doubt=_MISSING if first else UNSEEN, fits=False)
+
+    def _accept(self, peak: Peak, envelope: Envelope) -> Sighting:
+        jump = self.clock.sight(self._shot, peak.position / self._period - self._shot)
+        self._last, self._shot = (peak, envelope), self._shot + 1
+        return Sighting(jump, GUESSED if peak.is_guess else None)
+
+
+class Reference:
+    """A small window around time 0. The envelope is pulled by an echo close behind the first
+    path, and has no error bar, so the estimator has the last word on where that path lies."""
+
+    def __init__(self, design: WindowDesign) -> None:
+        setup, self._cell = design.setup, design.response.cell
+        reach = min(_AROUND * self._cell, setup.period / 2)
+        timing = setup.timing.model_copy(update={"window": [-reach, reach]})
+        front_end = copy(design.front_end)
+        changes = {"timing": timing, "paths": None, "bank": BankTable(), "thickness": None}
+        front_end.setup = setup.model_copy(update=changes)
+        self.design = design_window(front_end)
+        self._estimator = WindowEstimator(self.design)
+
+    def origin(self, sums: Block) -> tuple[float, float, list[str]]:
+        """The first path's delay, its standard deviation, and warnings."""
+        paths = self._estimator.estimate(sums).paths
+        near = [path for path in paths if abs(path.delay) < _MERGED * self._cell]
+        if sums.clipped or not near:
+            is_silent = sums.powers is not None and not sums.powers.any()
+            return 0.0, self._cell / 4, [] if is_silent else [_CLIPPED if sums.clipped else _UNLIKE]
+        least = _PRECURSOR * max(path.power for path in near)
+        first = next(path for path in near if path.power >= least)
+        return first.delay, first.delay_std, []
