@@ -162,6 +162,15 @@ class Setup(Table):
         return self
 
     @model_validator(mode="after")
+    def _the_timing_suits_the_sampler(self) -> Self:
+        self.timing.check(self.period, self.sampler.kind, self.sampler.channels)
+        if self.thickness:
+            self.thickness.check(self.speed, self.is_windowed)
+        if self.transmit and self.is_periodic:
+            self.transmit.check(self.period)
+        return self
+
+    @model_validator(mode="after")
     def _the_window_suits_the_rest(self) -> Self:
         if not self.is_windowed:
             return self
@@ -195,15 +204,6 @@ class Setup(Table):
                         f"{key}: {time:g} lies outside the period; "
                         f"give seconds from 0 to below {self.period:g}"
                     )
-        return self
-
-    @model_validator(mode="after")
-    def _the_timing_suits_the_sampler(self) -> Self:
-        self.timing.check(self.period, self.sampler.kind, self.sampler.channels)
-        if self.thickness:
-            self.thickness.check(self.speed, self.is_windowed)
-        if self.transmit and self.is_periodic:
-            self.transmit.check(self.period)
         return self
 
     @model_validator(mode="after")

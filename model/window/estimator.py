@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from tauscope.model.datapath import Block
 from tauscope.model.estimator import Estimate, Path, diagnosis
@@ -19,6 +20,8 @@ _ON_EDGE = 1.0  # cells from an edge of the window, on either side
 _WEAKEST = 1e-5  # of the strongest path's power: no real pulse is known better
 _FALSE_SEGMENT = 1e-3  # the chance a block that noise alone has a segment fitted
 _RIVAL = 10  # a segment whose peak is this far below the paths asked for holds none of them
+_QUIET = 0.3  # echoes are few, so at least this share of the cells is noise alone
+_CELLS_A_FREEDOM = 8  # neighbouring cells share their noise, and a quantile wastes some
 _NO_MATRIX = np.zeros((0, 0))
 
 
@@ -189,15 +192,15 @@ def _through(gate: Gate, matrix: np.ndarray, block: Block) -> Block:
 def _mean_noise(segments: Segments, block: Block, envelope: np.ndarray) -> tuple[float, float]:
     """The noise that the block's mean has in a segment's output, and its degrees of freedom."""
     cells = segments.within(envelope)
-    # Echoes are few, so the quieter half of the cells is noise.
-    quiet = float(np.median(cells)) / (0.455 if segments.gate.is_real else np.log(2))
+    parts = 1 if segments.gate.is_real else 2
+    quiet = float(np.quantile(cells, _QUIET) * parts / special.chdtri(parts, 1 - _QUIET))
     quiet /= segments.envelope_gain
     if block.periods == 1:
-        return quiet, len(cells) / 4
+        return quiet, len(cells) / _CELLS_A_FREEDOM
     seen = segments.noise_in_bands(_scatter(block)) / (block.periods * (block.periods - 1))
     # If they differ, the gains scatter too, or steady clutter lies between the echoes.
     if not quiet / 2 < seen < 2 * quiet:
-        return quiet, len(cells) / 4
+        return quiet, len(cells) / _CELLS_A_FREEDOM
     return seen, len(envelope) * (block.periods - 1.0)
 
 

@@ -13,6 +13,7 @@ from tauscope.model.window.response import smoothed
 
 _SEGMENT_CELLS = 129
 _LEAST_CELLS = 33
+_NOISE_CELLS = 96  # among so many, some hold noise alone
 _OVERLAP = 6  # cells beyond the guard, so that a path near a cut has its neighbours in view
 _SMOOTHED = 0.06  # of the band: finer ripple is a code's or a chirp's, and is evened out
 _TREND_DEGREE = 4  # so smooth a spectrum is that of a pulse a few cells long
@@ -93,8 +94,10 @@ class Segments:
         return float(np.average(self._taper**2, weights=weights)) / self.gate.samples
 
     def within(self, envelope: np.ndarray) -> np.ndarray:
-        """The cells of the window, and one more at either end."""
-        cells = np.arange(floor(self._window[0]) - 1, ceil(self._window[1]) + 2)
+        """The cells of the window, and for a short one those around it."""
+        start, end = self._window
+        around = max(min(_NOISE_CELLS, self._count) - (end - start), 0) / 2
+        cells = np.arange(round(start - around), round(end + around))
         return np.take(envelope, cells, mode="wrap")
 
     def split(self, envelope: np.ndarray) -> list[Segment]:
