@@ -12,6 +12,7 @@ from tauscope.host.sources.board.connection import Connection
 from tauscope.host.sources.board.driver import Driver
 from tauscope.model.datapath import accumulate
 from tauscope.model.design import design_bank
+from tauscope.model.instrument.cores import core_shape
 from tauscope.model.setup.messages import parse_setup
 from tauscope.sim.virtual_board import VirtualBoard, virtual_instrument
 
@@ -35,7 +36,7 @@ def tiny(**adc):
 
 @cache
 def _board(design):
-    return VirtualBoard(virtual_instrument(design.setup, design.bank.shape))
+    return VirtualBoard(virtual_instrument(design.setup, core_shape(design)))
 
 
 def fresh_board(design):

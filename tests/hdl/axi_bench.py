@@ -116,6 +116,21 @@ async def a_core_with_no_totals_says_so_in_its_control_word(dut):
 
 
 @cocotb.test(**LIMIT)
+async def only_a_window_can_be_moved_and_only_when_stopped(dut):
+    rig = await Rig(dut).reset()
+    if "moved" not in rig.case:
+        assert (await rig.bus.write(0x10, bytes(4))).resp == AxiResp.SLVERR
+        return
+    assert await rig.read("WINDOW") == rig.c["FIRST_SAMPLE"]
+    assert await rig.write("WINDOW", rig.c["CHANNELS"]) == AxiResp.SLVERR
+    assert await rig.write("WINDOW", rig.case["moved to"]) == AxiResp.OKAY
+    await rig.start()
+    assert await rig.write("WINDOW", 0) == AxiResp.SLVERR
+    rig.send(marked=True)
+    await rig.expect_results("moved")
+
+
+@cocotb.test(**LIMIT)
 async def refused_accesses_change_nothing(dut):
     rig = await Rig(dut).reset()
     await rig.start()
@@ -156,7 +171,8 @@ async def a_live_source_at_the_stated_rate_loses_nothing(dut):
     rig = await Rig(dut).reset()
     await rig.start(rig.c["LIVE"])
     await ClockCycles(dut.aclk, 4)
-    idle = rig.c["CYCLES_PER_PERIOD"] - rig.c["CHANNELS"]
-    rig.source.set_pause_generator(itertools.cycle([0] * rig.c["CHANNELS"] + [1] * idle))
+    beats = rig.c["CHANNELS"] // rig.c["SAMPLES_PER_BEAT"]
+    idle = rig.c["CYCLES_PER_PERIOD"] - beats
+    rig.source.set_pause_generator(itertools.cycle([0] * beats + [1] * idle))
     rig.send(marked=True)
     await rig.expect_results()

@@ -10,6 +10,7 @@ from tauscope.boards.catalog import BOARDS
 from tauscope.boards.plan import plan_builds
 from tauscope.hdl.instrument import Instrument
 from tauscope.host.sources.board.self_test import self_test
+from tauscope.model.design import design_bank
 from tauscope.model.instrument.cores import core_of
 from tauscope.model.instrument.framing import FrameDecoder, encode_frame
 from tauscope.model.instrument.protocol import (
@@ -213,3 +214,14 @@ def test_a_slip_during_a_snapshot_is_reported():
     assert driver.snapshot(100)[1] == Trouble.SLIP
     bench.to_host = bytes
     assert not driver.snapshot(10)[1]
+
+
+@pytest.mark.slow
+def test_a_polyphase_bank_measures_and_passes_the_self_test():
+    tables = {"bank": {"structure": "polyphase", "bands": 3, "taps": 3}}
+    design = design_bank(variant(tiny(module="pmod-ad1"), **tables).front_end)
+    bench, codes = Bench(design), noise(design, 50)
+    driver = bench.drive(codes)
+    assert is_exact(next(driver.measure(60)), design, codes)
+    assert [wrong for _, wrong in islice(self_test(driver, 50), 2)] == [0, 0]
+    assert bench.connection.read(Space.REGISTERS, ADDRESS["version"], 1) == 2

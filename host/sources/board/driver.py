@@ -4,7 +4,7 @@ import random
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from math import ceil
+from math import ceil, inf
 
 import numpy as np
 
@@ -63,9 +63,11 @@ class Driver:
     cannot make the setup's period exactly; `notes` holds what the user should know of that.
     `core` is the model of the loaded core. It has the sums of d[n] if the board can send them.
     With a window, a row of ADC codes holds a period's gate only.
+
+    A board that `is_virtual` is slower than real time, so its ADC is never taken for silent.
     """
 
-    def __init__(self, connection: Connection, design: AnyDesign) -> None:
+    def __init__(self, connection: Connection, design: AnyDesign, is_virtual: bool = False) -> None:
         self._link = connection
         version = int(connection.read(Space.REGISTERS, ADDRESS["version"], 1)[0])
         if not FIRST_VERSION <= version <= VERSION:
@@ -94,6 +96,7 @@ class Driver:
         self._transmit = transmit_words(self.design.setup, ticks / self._period, wiring)
         self.settle = settling_periods(self.design)
         self._external_clock = plan_adc(design.setup).external_clock
+        self._adc_patience = inf if is_virtual else _ADC_PATIENCE + 3 * self._period
         self._session = 0
         self._loaded: np.ndarray | None = None
         connection.block_bytes = block_bytes(self.core)
@@ -134,7 +137,7 @@ class Driver:
         self._loaded = None
         for _ in range(_START_TRIES):
             self._start(Mode.SNAPSHOT, self._live_controls() | {"last_sample": samples - 1})
-            watch = _AdcWatch(self._link, self._period)
+            watch = _AdcWatch(self._link, self._adc_patience)
             while (state := self._registers())["mode"] == self._mode_word(Mode.SNAPSHOT):
                 watch.check(state["periods"])
                 self._link.listen()
@@ -176,7 +179,7 @@ class Driver:
         link = self._link
         header = pack(BLOCK_HEADER, kind=Kind.BLOCK, session=self._session)
         size = block_word_bytes(self.core)
-        watch = _AdcWatch(link, self._period)
+        watch = _AdcWatch(link, self._adc_patience)
         heard, damaged = link.clock(), link.damaged
         while True:
             if link.blocks:
@@ -185,7 +188,7 @@ class Driver:
                     starts = range(len(header), len(frame), size)
                     words = [int.from_bytes(frame[at : at + size], "little") for at in starts]
                     yield self.core.decode(words)
-                    watch = _AdcWatch(link, self._period)
+                    watch = _AdcWatch(link, self._adc_patience)
                     heard, damaged = link.clock(), link.damaged
             elif link.damaged - damaged > _DAMAGED_IN_A_ROW:
                 raise ToolError(
@@ -269,8 +272,8 @@ class Driver:
 class _AdcWatch:
     """Fails once the board's count of periods has stood still for too long."""
 
-    def __init__(self, link: Connection, period: float) -> None:
-        self._link, self._patience = link, _ADC_PATIENCE + 3 * period
+    def __init__(self, link: Connection, patience: float) -> None:
+        self._link, self._patience = link, patience
         self._count, self._since = -1, 0.0
 
     def check(self, count: int) -> None:

@@ -46,7 +46,7 @@ def open_board(port: str | None, design: AnyDesign) -> Iterator[tuple[Driver, Cu
             stack.callback(board.close)
             terminal = stack.enter_context(open_terminal(board))
         connection = stack.enter_context(open_connection(terminal.name if terminal else str(port)))
-        driver = Driver(connection, design)
+        driver = Driver(connection, design, is_virtual=bool(terminal))
         cue = None
         if terminal:
             cue = partial(terminal.cue, settle=driver.settle, offset=driver.timing.offset)
@@ -96,4 +96,5 @@ def board_readings(
 def default_block(design: AnyDesign) -> int:
     """A few results a second, and time for the link to send each twice over."""
     seconds = max(_BLOCK_SECONDS, 2 * 10 * block_bytes(core_of(design)) / BAUD)
-    return min(max(_LEAST_BLOCK, round(seconds / design.setup.period)), MAX_BLOCK)
+    least = 1 if isinstance(design, WindowDesign) else _LEAST_BLOCK  # one shot is a measurement
+    return min(max(least, round(seconds / design.setup.period)), MAX_BLOCK)

@@ -8,7 +8,9 @@ from link_bench import example, noise, other_taps, variant
 
 from tauscope.host.sources.readings import Reading
 from tauscope.host.sources.recording import Recorder, is_recording, read_recording
+from tauscope.host.sources.source import Lock, SourceBlock
 from tauscope.model.datapath import accumulate
+from tauscope.model.designs import design_for, sum_periods
 from tauscope.model.errors import InputError, ToolError
 from tauscope.model.words import Result, encode_result
 
@@ -135,3 +137,38 @@ def test_the_period_that_the_board_kept_is_used_again(tmp_path):
     path = record(tmp_path / "run", kept, asked.setup)
     for setup in (asked, kept):
         assert read_recording(path, setup.front_end)[0].setup.period == 2.5e-6
+
+
+def test_a_polyphase_bank_comes_back_as_one(tmp_path):
+    design = design_for(variant(example("demo"), bank={"structure": "polyphase"}).front_end)
+    path = record(tmp_path / "run", design)
+    stored, readings = read_recording(path, design.front_end)
+    assert path.read_bytes().startswith(b'{"tauscope_blocks":2,')
+    assert stored.bank.shape == design.bank.shape
+    assert np.array_equal(stored.bank.taps, design.bank.taps)
+    assert contents(design, readings) == contents(design, readings_of(design))
+
+
+@pytest.mark.parametrize("timing", [{}, {"window": [0.2e-6, 2e-6]}], ids=["bank", "window"])
+def test_sums_that_the_host_made_come_back_unrounded(tmp_path, timing):
+    design = design_for(variant(example("demo"), timing=timing).front_end)
+    samples = np.random.default_rng(0).normal(0, 1e-3, (20, 24))
+    made = [
+        SourceBlock(sums, ["late"], {"dropped": 1}, 3, level=0.5, lock=Lock(1e-6, None, 2e-7, 1e-9))
+        for sums in sum_periods(design, [samples], [9, 1], rounded=False)
+    ]
+    with Recorder(tmp_path / "run", design, design.setup) as recorder:
+        for block in made:
+            recorder.write(block)
+    assert (tmp_path / "run").read_bytes().startswith(b'{"tauscope_blocks":2,')
+    _, readings = read_recording(tmp_path / "run", design.front_end)
+    for ours, theirs in zip(made, (each.source_block for each in readings), strict=True):
+        assert vars(theirs) == vars(ours) | {"sums": theirs.sums, "warnings": ("late",)}
+        assert not theirs.sums.rounded
+        assert np.array_equal(np.triu(ours.sums.covariance), np.triu(theirs.sums.covariance))
+        for name in ("total", "powers", "periods"):
+            assert np.array_equal(getattr(ours.sums, name), getattr(theirs.sums, name))
+
+    other = variant(example("demo"), timing={} if timing else {"window": [0.2e-6, 2e-6]})
+    with pytest.raises(InputError, match=r"the setup has (a|no) window"):
+        read_recording(tmp_path / "run", other.front_end)

@@ -44,6 +44,7 @@ def misreading(space, address, value):
         ({"bank": {"taps": 9}}, "bank.taps is 9 in the setup and 4 on the board"),
         ({"bank": {"tap_bits": 14}}, "bank.tap_bits is 14 in the setup and 16 on the board"),
         ({"sampler": {"channels": 24, "samples": "complex"}}, "complex in the setup and real"),
+        ({"bank": {"structure": "polyphase"}}, "a polyphase bank and the board has a bank of taps"),
         ({"period": 2.6e-6}, "period is 2.6e-06 s in the setup and 2.5e-06 s on the board"),
         ({"adc": {"module": "ad9226", "bit_order": "reversed"}}, "another module or wiring"),
     ],

@@ -1,0 +1,71 @@
+"""What the planner gives a window on each board, and what it refuses."""
+
+from pathlib import Path
+
+import pytest
+
+from tauscope.boards.catalog import BOARDS
+from tauscope.boards.plan import fitting_boards, plan_builds
+from tauscope.hdl.core.folding import Budget
+from tauscope.hdl.window.folding import choose_window_folding
+from tauscope.host.load import load_front_end
+from tauscope.model.designs import design_for
+from tauscope.model.errors import InputError
+from tauscope.model.setup.messages import parse_setup
+from tauscope.model.window.shape import WindowShape
+
+SHAPE = WindowShape(1000, 70, 48, complex_input=False)
+
+
+def gauge(rate, period=1e-3, end=28e-6):
+    keys = {
+        "period": period,
+        "pulse": {"shape": "gaussian", "width": 0.4e-6, "carrier": 5e6},
+        "sampler": {"rate": rate, "samples": "real"},
+        "timing": {"window": [8e-6, end]},
+    }
+    return design_for(load_front_end(parse_setup(keys, Path())))
+
+
+@pytest.mark.parametrize(
+    ("board", "rate", "period"),
+    [
+        ("ulx3s-25f", 50e6, 1e-3),
+        ("ulx3s-25f", 65e6, 1e-3),
+        ("icebreaker", 20e6, 1e-3),
+        ("ulx3s-25f", 65e6, 2**22 / 65e6),
+    ],
+)
+def test_the_gauge_fits_with_its_adc_on_the_pins(board, rate, period):
+    design = gauge(rate, period)
+    plan = plan_builds(design, BOARDS[board])[0]
+    assert board in fitting_boards(design) and plan.sampling.adc.module == "ad9226"
+    assert plan.sample_rate == pytest.approx(rate, rel=0.01) and plan.folding.multipliers == 2
+    assert plan.memory_samples >= design.shape.samples
+
+
+@pytest.mark.parametrize(
+    ("share", "cycles", "lanes", "buffers"),
+    [(0.01, 100_000, 1, 1), (0.1, 20_000, 3, 1), (1, 50_000, 1, 2), (0.5, 8_100, 6, 2)],
+)
+def test_less_silence_takes_more_lanes_or_a_second_buffer(share, cycles, lanes, buffers):
+    folding = choose_window_folding(SHAPE, share, cycles, Budget())
+    assert (folding.lanes, folding.buffers) == (lanes, buffers)
+
+
+@pytest.mark.parametrize(
+    ("board", "keys", "cause"),
+    [
+        ("icebreaker", (20e6, 1e-3, 300e-6), r"needs \d+ block RAMs.*shorten `timing.window`"),
+        ("icebreaker", (20e6, 30e-6), "too fast for its multipliers.*shorter `timing.window`"),
+        ("ulx3s-85f", (50e6, 1e-2, 3e-3), "block RAMs.*fits no supported board"),
+    ],
+)
+def test_a_window_that_does_not_fit_is_refused_with_its_cause(board, keys, cause):
+    with pytest.raises(InputError, match=cause):
+        plan_builds(gauge(*keys), BOARDS[board])
+
+
+def test_a_gate_of_no_whole_quarters_is_refused():
+    with pytest.raises(InputError, match="multiple of 4"):
+        choose_window_folding(WindowShape(1002, 70, 48, False), 1, 1e6, Budget())
