@@ -26,6 +26,7 @@ from tauscope.model.words import MAX_BLOCK
 
 _TEST_BLOCKS = 4
 _TEST_BLOCK = 1000
+_TEST_SHOTS = 16  # a window's periods are long, and each tries all of its arithmetic
 
 
 def add_arguments(parser: argparse.ArgumentParser, add_source: Callable[..., object]) -> None:
@@ -98,7 +99,8 @@ def _snapshot(
 
 
 def _self_test(driver: Driver, args: argparse.Namespace) -> None:
-    block = args.block or min(_TEST_BLOCK, default_block(driver.design))
+    longest = _TEST_SHOTS if driver.design.setup.is_windowed else _TEST_BLOCK
+    block = args.block or min(longest, default_block(driver.design))
     failed, blocks = 0, args.blocks or _TEST_BLOCKS
     for reading, differing in islice(self_test(driver, block), blocks):
         failed += bool(differing)

@@ -90,10 +90,10 @@ def test_the_self_test_passes_on_sound_gateware(tauscope):
 
 
 def test_the_self_test_fails_when_the_model_disagrees(tauscope, monkeypatch):
-    from tauscope.host.sources.board import driver
+    from tauscope.model import words
 
-    loaded = driver.tap_words
-    monkeypatch.setattr(driver, "tap_words", lambda bank: [77, *loaded(bank)[1:]])
+    loaded = words.tap_words
+    monkeypatch.setattr(words, "tap_words", lambda bank: [77, *loaded(bank)[1:]])
     with plugged_in("paper") as port:
         outcome = tauscope("run", PAPER, "--port", port, "--self-test", "--blocks", 1)
     assert outcome.status == 1 and "words differ" in outcome.out and "failed" in outcome.err
