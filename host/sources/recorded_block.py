@@ -28,6 +28,8 @@ def block_fields(recorded: Recorded) -> dict[str, Any]:
         return recorded.counts | {"notes": recorded.notes} | _sum_fields(recorded.result.block)
     block = recorded.source_block
     fields = {"skipped": block.skipped, "keys": dict(block.keys), "notes": list(block.warnings)}
+    if block.level is not None:
+        fields["level"] = block.level
     if block.lock:
         fields["lock"] = {key: v for key, v in asdict(block.lock).items() if v is not None}
     return fields | {"rounded": block.sums.rounded} | _sum_fields(block.sums)
@@ -41,6 +43,8 @@ def recorded_block(
     if "skipped" in fields:
         skipped = int(fields["skipped"]) + missing * sums.periods
         block = SourceBlock(sums, warnings, dict(fields["keys"]), skipped)
+        if "level" in fields:
+            block = replace(block, level=float(fields["level"]))
         if "lock" in fields:
             lock = Lock(**{key: float(value) for key, value in dict(fields["lock"]).items()})
             block = replace(block, lock=lock)
