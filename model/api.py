@@ -5,6 +5,7 @@ Any leading axes are a batch.
 """
 
 import warnings
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -12,15 +13,18 @@ from numpy.typing import ArrayLike
 
 from tauscope.model.errors import InputError
 from tauscope.model.estimator import bounds
+from tauscope.model.estimator.diagnosis import Clock
 from tauscope.model.estimator.esprit import Smoothing, adjoint, factor_delays, shift_delays
+from tauscope.model.estimator.estimate import Estimate, Path, solve
+from tauscope.model.estimator.evidence import from_covariance, unit_scale
 from tauscope.model.estimator.manifold import ideal_manifold
-from tauscope.model.estimator.search import Search
-from tauscope.model.estimator.solver import UNEXPLAINED, Estimate, Path, solve, unit_scale
-from tauscope.model.estimator.subspace import NoiseModel, signal_rank, split
+from tauscope.model.estimator.subspace import NoiseModel, signal_rank
+from tauscope.model.estimator.trust import Trust
 
 __all__ = ["Estimate", "InputError", "Path", "covariance", "cramer_rao", "esprit", "estimate"]
 
 _ROUNDING = 1e-13  # eigenvalues below this share of the largest are zero
+_WEAKEST_ASKED = 1e-22  # of the energy: with no bank, only double precision limits a path
 _CLEAR_RATIO = 4  # with no snapshot count, an eigenvalue this far above the next is signal
 
 
@@ -104,10 +108,9 @@ def estimate(
         raise InputError(f"snapshots: must be 1 or more, not {snapshots}")
     manifold, estimates = ideal_manifold(matrices.shape[-1]), []
     for matrix in matrices.reshape(-1, *matrices.shape[-2:]):
-        scale = unit_scale(matrix)
-        subspace = split(manifold, matrix / scale, snapshots, NoiseModel())
-        search = Search(subspace, UNEXPLAINED * subspace.energy, 1e-22 * subspace.energy)
-        estimates.append(solve(search, scale, paths, period))
+        evidence = from_covariance(manifold, matrix, snapshots, NoiseModel())
+        evidence = replace(evidence, scale=unit_scale(matrix))  # these are means, not sums
+        estimates.append(solve(evidence, Trust(weakest=_WEAKEST_ASKED), paths, Clock(period)))
     return estimates if matrices.ndim > 2 else estimates[0]
 
 

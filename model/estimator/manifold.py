@@ -4,15 +4,20 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import fft
 
 from tauscope.model.design import Design
 from tauscope.model.design.bands import band_offset
-from tauscope.model.design.taps import doppler_grid, tap_response
+from tauscope.model.design.taps import doppler_grid, harmonic_gains, tap_response
 from tauscope.model.estimator.esprit import adjoint
 from tauscope.model.front_end.filters import Ideal
 
 _REACH = 2048  # harmonics kept on either side of the bands
-_GRID_PER_BAND = 8
+_GRID_PER_BAND = 8  # a peak then loses 0.06 dB at most between two points
+_HEARD = 1e-7  # of the strongest harmonic: far below an 18-bit ADC's step
+_ON_THE_EDGE = 0.4  # a band offset beyond this puts a steady gain on a brick wall's slope
+_DEAD = 1e-3  # of the median energy: a gate hides a path that has less
+_FLOOR_QUANTILE = 0.9  # over the delays, so that those under a gate do not set the floor
 _GATED = 0.05  # directions that a gate leaves with less power hold mostly rounding errors
 
 
@@ -53,6 +58,18 @@ class Manifold:
         """The Rayleigh limit, in periods."""
         return 1 / len(self.bands)
 
+    @cached_property
+    def own(self) -> np.ndarray:
+        """The columns of `table` that belong to the bands."""
+        return self.table[:, np.argmax(self.harmonics == self.bands[:, None], axis=1)]
+
+    @cached_property
+    def cell(self) -> float:
+        """The `resolution` of flat bands as sharp as these, in which the pulse may fade."""
+        weights = np.sum(np.abs(self.own) ** 2, axis=0)
+        weights /= weights.sum()
+        return float(12 * weights @ (self.bands - weights @ self.bands) ** 2 + 1) ** -0.5
+
     def vectors(self, delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """v(t) and its derivative, each as (size, paths)."""
         both = self._evaluate(self._with_slopes, delays)
@@ -62,14 +79,43 @@ class Manifold:
         return self._evaluate(self.spread, delays)
 
     @cached_property
-    def grid(self) -> tuple[np.ndarray, np.ndarray]:
-        """Evenly spaced delays, and their vectors at unit length."""
-        count = _GRID_PER_BAND * len(self.bands)
-        delays = np.arange(count) / count
-        if self.allowed:
-            delays = delays[(delays >= self.allowed[0]) & (delays <= self.allowed[1])]
-        vectors = self._evaluate(self.table, delays)
-        return delays, vectors / (np.linalg.norm(vectors, axis=0) + 1e-300)
+    def grid(self) -> np.ndarray:
+        """Evenly spaced delays."""
+        count = fft.next_fast_len(_GRID_PER_BAND * len(self.bands))
+        return np.arange(count) / count
+
+    def scan(self, columns: np.ndarray) -> np.ndarray:
+        """|v(t)^H column|² on the grid, summed over the columns."""
+        return self._energies(adjoint(columns) @ self.table)
+
+    @cached_property
+    def energies(self) -> np.ndarray:
+        """|v(t)|² on the grid."""
+        return self._energies(self.table) + 1e-300
+
+    @cached_property
+    def searched(self) -> np.ndarray:
+        """Where on the grid a path may lie."""
+        is_heard = self.energies > _DEAD * np.median(self.energies)
+        return is_heard & (self.confined(self.grid) == self.grid)
+
+    def confined(self, delays: np.ndarray) -> np.ndarray:
+        """The nearest allowed delays."""
+        if self.allowed is None:
+            return delays
+        middle = sum(self.allowed) / 2
+        return np.clip(delays - np.rint(delays - middle), *self.allowed)
+
+    @cached_property
+    def at_rest(self) -> "Manifold":
+        """The same for the mean of many periods, in coordinates where its noise is white."""
+        return self.transformed(self.rest_whitening, steady_noise=np.eye(self.size))
+
+    @cached_property
+    def rest_whitening(self) -> np.ndarray:
+        values, vectors = np.linalg.eigh(self.steady_noise @ adjoint(self.steady_noise))
+        root = vectors / np.sqrt(np.maximum(values / values.mean(), _GATED)) @ adjoint(vectors)
+        return root.real if self.is_real else root
 
     @cached_property
     def band_noise(self) -> float:
@@ -93,6 +139,26 @@ class Manifold:
             spread=column * self.spread,
             whitening=column * self.whitening,
         )
+
+    def transformed(self, matrix: np.ndarray, steady_noise: np.ndarray | None = None) -> "Manifold":
+        """The same in the coordinates that a matrix leads to."""
+        return replace(
+            self,
+            table=matrix @ self.table,
+            spread=matrix @ self.spread,
+            whitening=matrix @ self.whitening,
+            steady_noise=self.steady_noise if steady_noise is None else steady_noise,
+        )
+
+    def _energies(self, rows: np.ndarray) -> np.ndarray:
+        count = len(self.grid)
+        folded = np.zeros((len(rows), count), complex)
+        if np.ptp(self.harmonics) < count:
+            folded[:, self.harmonics % count] = rows
+        else:
+            np.add.at(folded.T, self.harmonics % count, rows.T)
+        values = fft.fft(folded, overwrite_x=True)
+        return np.sum(values.real**2 + values.imag**2, axis=0)
 
     @cached_property
     def _with_slopes(self) -> np.ndarray:
@@ -138,7 +204,7 @@ def band_manifold(
 def steady_doppler(design: Design) -> float:
     """0, unless that lies on the bands' edges, where a brick wall passes half of two harmonics."""
     front_end, offset = design.front_end, band_offset(design.front_end)
-    if abs(offset) <= 0.4 or not isinstance(front_end.filter, Ideal):
+    if abs(offset) <= _ON_THE_EDGE or not isinstance(front_end.filter, Ideal):
         return 0.0
     return 1e-6 * offset if design.setup.sampler.kind == "bandpass" else offset
 
@@ -150,12 +216,12 @@ def bank_manifold(design: Design) -> Manifold:
     whitening = _whitening(design)
 
     def response(harmonics: np.ndarray, at: float) -> np.ndarray:
-        return whitening @ tap_response(design.taps, at) @ front_end.matrix(harmonics, at).T
+        return harmonic_gains(front_end, whitening @ tap_response(design.taps, at), harmonics, at)
 
     harmonics = front_end.harmonics
     harmonics = harmonics[(harmonics >= bands[0] - _REACH) & (harmonics <= bands[-1] + _REACH)]
     sizes = np.linalg.norm(response(harmonics, doppler), axis=0)
-    heard = harmonics[sizes > 1e-7 * sizes.max()]
+    heard = harmonics[sizes > _HEARD * sizes.max()]
     harmonics = np.arange(min(heard[0], bands[0]) - 2, max(heard[-1], bands[-1]) + 3)
     table = response(harmonics, doppler)
 
@@ -174,10 +240,11 @@ def bank_manifold(design: Design) -> Manifold:
         total += np.sum(np.abs(vectors) ** 2, axis=0)
     energy = np.sum(np.abs(steady) ** 2, axis=0)
     spread = np.fft.ifft(leading * energy / (along + 1e-300) - steady)
-    floor = max(float(np.quantile(1 - along / (energy * total + 1e-300), 0.9)), 0)
+    floor = max(float(np.quantile(1 - along / (energy * total + 1e-300), _FLOOR_QUANTILE)), 0)
     noise = whitening @ tap_response(design.taps, doppler)
+    carrier = front_end.center * design.setup.period
     return Manifold(
-        harmonics, table, spread, whitening, design.to_bands, bands, noise, is_real, floor
+        harmonics, table, spread, whitening, design.to_bands, bands, noise, is_real, floor, carrier
     )
 
 

@@ -1,6 +1,7 @@
 """Weighted subspace fitting: the delays t that minimise |Y - V(t) V(t)^† Y|², by Gauss-Newton."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -8,20 +9,32 @@ from scipy import special
 from tauscope.model.estimator.esprit import adjoint, wrap
 from tauscope.model.estimator.subspace import Subspace
 
-_MOST_STEPS = 40
-_FALSE_ALARM = 1e-4
+_MOST_STEPS = 40  # a resolved fit takes two or three, a blurred pair tens
+_FALSE_ALARM = 1e-4  # the chance a block that noise alone counts as unexplained
+_FALSE_EXCESS = 0.002  # the chance a block that noise alone widens the error bars
+_LONGEST_STEP = 0.4  # cells: within the main lobe, where the linear model points the right way
+_LINEAR_STEP = 0.05  # cells: a step this short needs no check
+_RUNAWAY = 30  # times the signal's energy in one path: it is closing in on another to cancel it
+_CONVERGED = 0.05  # of the variance: the next step is under a quarter of a deviation
+_FIRST_DAMPING, _MOST_DAMPING = 1e-3, 100  # Levenberg-Marquardt's, beside a diagonal of 1
+_DAMPING_UP, _DAMPING_DOWN = 30, 10  # a failed step is dear, so the damping rises faster
 _SPREAD_PRIOR = 0.7  # the deviation of the share of a gain that is white in time
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """Y = V(delays) `gains` + `residual`. `basis` spans V and `inverse` is V^†."""
+    """Y = V(delays) `gains` + `residual`. `basis` spans V and `inverse` is V^†.
+
+    V's derivative is V `leaning` + `slopes`.
+    """
 
     subspace: Subspace
     delays: np.ndarray
+    vectors: np.ndarray
     basis: np.ndarray
     inverse: np.ndarray
     slopes: np.ndarray
+    leaning: np.ndarray
     gains: np.ndarray
     residual: np.ndarray
     cost: float
@@ -37,12 +50,11 @@ class Fit:
         return manifold.parts * self.subspace.rank * (manifold.size - self.paths) - self.paths
 
     @property
-    def column_freedom(self) -> int:
-        """The same for one column, and at least 1."""
-        manifold = self.subspace.manifold
-        return max(manifold.parts * (manifold.size - self.paths) - self.paths, 1)
+    def energies(self) -> np.ndarray:
+        """The energy that each path would have alone."""
+        return np.sum(np.abs(self.gains) ** 2, axis=1) * np.sum(np.abs(self.vectors) ** 2, axis=0)
 
-    @property
+    @cached_property
     def noise_limit(self) -> float:
         """The cost that noise alone all but never exceeds."""
         return chance_limit(self.subspace, self.freedom, _FALSE_ALARM)
@@ -52,6 +64,16 @@ class Fit:
         hessian = (adjoint(self.slopes) @ self.slopes) * (self.gains.conj() @ self.gains.T)
         gradient = np.sum((adjoint(self.slopes) @ self.residual) * self.gains.conj(), axis=1)
         return hessian.real, gradient.real
+
+
+@dataclass
+class Budget:
+    """The `fits` that a search may still try. A refinement ends early where a step would gain
+    less than the share `patience` of the way to the cost `goal`."""
+
+    fits: int
+    goal: float = 0.0
+    patience: float = 0.0
 
 
 def chance_limit(subspace: Subspace, freedom: float, chance: float) -> float:
@@ -71,30 +93,56 @@ def fit_at(subspace: Subspace, delays: np.ndarray) -> Fit:
     inverse = (adjoint(right) / singular) @ transposed
     residual = subspace.signal - basis @ (transposed @ subspace.signal)
     cost = float(np.vdot(residual, residual).real)
+    leaning = inverse @ slopes
     slopes = slopes - basis @ (transposed @ slopes)
-    return Fit(subspace, delays, basis, inverse, slopes, inverse @ subspace.signal, residual, cost)
+    gains = inverse @ subspace.signal
+    return Fit(subspace, delays, vectors, basis, inverse, slopes, leaning, gains, residual, cost)
 
 
-def refine(subspace: Subspace, delays: np.ndarray) -> Fit:
+def refine(subspace: Subspace, delays: np.ndarray, budget: Budget | None = None) -> Fit:
     """The nearest minimum, to a quarter of the delays' own uncertainty."""
-    fit = fit_at(subspace, delays)
-    longest, damping = 0.4 * subspace.manifold.resolution, 1e-12
-    for _ in range(_MOST_STEPS if len(delays) else 0):
+    manifold, budget = subspace.manifold, budget or Budget(_MOST_STEPS)
+    fit = fit_at(subspace, manifold.confined(delays))
+    budget.fits -= 1
+    longest, damping = _LONGEST_STEP * manifold.resolution, 1e-12
+    runaway = _RUNAWAY * subspace.energy
+    for _ in range(min(_MOST_STEPS, budget.fits) if len(delays) else 0):
         hessian, gradient = fit.normal_equations()
         step = _damped_solve(hessian, gradient, damping)
-        if step @ gradient <= 0.05 * max(subspace.variance, fit.cost / max(fit.freedom, 1)):
+        if step @ gradient <= _CONVERGED * max(subspace.variance, fit.cost / max(fit.freedom, 1)):
             break
-        trial = fit_at(subspace, fit.delays + np.clip(step, -longest, longest))
+        # Far above the noise, a fit that creeps will not get there, and the halos take over.
+        if step @ gradient < budget.patience * (fit.cost - budget.goal):
+            break
+        if budget.patience and fit.cost > budget.goal and fit.energies.max() > runaway:
+            break
+        trial = fit_at(subspace, manifold.confined(fit.delays + np.clip(step, -longest, longest)))
+        budget.fits -= 1
         if trial.cost < fit.cost:
-            fit, damping = trial, damping / 10
-        elif damping > 100:
+            fit, damping = trial, damping / _DAMPING_DOWN
+        elif damping > _MOST_DAMPING:
             break
         else:
-            damping = max(30 * damping, 1e-3)
+            damping = max(_DAMPING_UP * damping, _FIRST_DAMPING)
     return fit
 
 
-def delays_with_errors(fit: Fit, is_explained: bool) -> tuple[np.ndarray, np.ndarray]:
+def usefulness(fit: Fit) -> np.ndarray:
+    """What the cost would gain without each path, the other delays staying as they are."""
+    return np.sum(np.abs(fit.gains) ** 2, axis=1) / np.sum(np.abs(fit.inverse) ** 2, axis=1)
+
+
+def firmness(fit: Fit) -> np.ndarray:
+    """The same with all delays free to make up for it, as far as a linear model tells."""
+    sizes = np.linalg.norm(fit.gains, axis=1) + 1e-300
+    coupling = (fit.leaning * (fit.gains.conj() @ fit.gains.T)).real / sizes[:, None]
+    moved = _damped_solve(fit.normal_equations()[0], coupling.T, 1e-14)
+    return sizes**2 / (
+        np.sum(np.abs(fit.inverse) ** 2, axis=1) + np.sum(coupling * moved.T, axis=1)
+    )
+
+
+def delays_with_errors(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     """The delays after one last step, and their covariance.
 
     The step also fits how much of the gains is white in time, to which the bank answers a little
@@ -104,8 +152,8 @@ def delays_with_errors(fit: Fit, is_explained: bool) -> tuple[np.ndarray, np.nda
     hessian, gradient = fit.normal_equations()
     spread = subspace.manifold.spreads(fit.delays) @ fit.gains
     spread -= fit.basis @ (adjoint(fit.basis) @ spread)
-    if subspace.rank == 1 < paths:
-        spread *= 0  # fast gains would have raised the rank
+    if subspace.is_steady or subspace.rank == 1 < paths:
+        spread *= 0  # fast gains would have shown in the scatter, or raised the rank
     coupling = np.sum((adjoint(fit.slopes) @ spread) * fit.gains.conj(), axis=1).real
     joint = np.empty((paths + 1, paths + 1))
     joint[:paths, :paths], joint[paths, :paths], joint[:paths, paths] = hessian, coupling, coupling
@@ -117,10 +165,10 @@ def delays_with_errors(fit: Fit, is_explained: bool) -> tuple[np.ndarray, np.nda
         joint[paths, paths] = spread_energy + variance / _SPREAD_PRIOR**2
         inverse = _damped_solve(joint, np.eye(paths + 1), 1e-14)
         step = inverse @ gradient
-        assumed, variance = variance, _error_variance(fit, fit.cost - step @ gradient, is_explained)
+        assumed, variance = variance, _error_variance(fit, fit.cost - step @ gradient)
         if variance <= assumed:
             break
-    if np.abs(step[:paths]).max() > 0.05 * subspace.manifold.resolution:
+    if np.abs(step[:paths]).max() > _LINEAR_STEP * subspace.manifold.resolution:
         step[:] = 0  # too far for a linear step; the errors are then large anyway
     colour = _noise_along_slopes(fit)
     return wrap(fit.delays + step[:paths]), variance * inverse[:paths, :paths] * np.outer(
@@ -139,14 +187,13 @@ def _noise_along_slopes(fit: Fit) -> np.ndarray:
     return along / (average * np.linalg.norm(fit.slopes, axis=0) + 1e-300)
 
 
-def _error_variance(fit: Fit, cost: float, is_explained: bool) -> float:
+def _error_variance(fit: Fit, cost: float) -> float:
     """The noise's variance, or more if the residual shows errors that noise does not explain."""
     subspace = fit.subspace
     variance = max(subspace.variance * _student(subspace.noise_freedom), 1e-30 * subspace.energy)
-    if cost <= chance_limit(subspace, fit.freedom, 0.002):
+    if cost <= chance_limit(subspace, fit.freedom, _FALSE_EXCESS):
         return variance
-    # A wrong model errs alike in every column, so only one column's freedom averages it down.
-    freedom = max(fit.freedom, 1) if is_explained else fit.column_freedom
+    freedom = max(fit.freedom, 1)
     excess = max(cost - subspace.variance * max(fit.freedom, 0), 0)
     return variance + excess / freedom * _student(freedom)
 

@@ -1,163 +1,221 @@
-"""Finds the best delays for a number of paths, and the number of paths that the data shows."""
+"""Finds the fewest paths that leave only noise, if the echoes are the pulse's own shape."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
-from tauscope.model.estimator.esprit import (
-    Smoothing,
-    adjoint,
-    factor_delays,
-    shift_delays,
-    smooth,
-    subvector_length,
-)
-from tauscope.model.estimator.refine import Fit, chance_limit, fit_at, refine
+from tauscope.model.estimator.peaks import closest_pair, separate_peaks
+from tauscope.model.estimator.plausibility import CANCELLING, cancellation, shadowed
+from tauscope.model.estimator.refine import Budget, Fit, chance_limit, fit_at, refine, usefulness
+from tauscope.model.estimator.starts import esprit_delays, first_delays
 from tauscope.model.estimator.subspace import Subspace
 
 MOST_DETECTED = 48
-_BOTH_WAYS: Smoothing = "forward-backward"
 _FALSE_PATH = 1e-3  # the chance a block that noise is taken for one more path
+_FALSE_SIGNAL = 5e-5  # the same for the first path of a mean, which no rank test has seen
+_ROUNDS = 10  # of adding paths; each reaches about 10 dB further down, or more
+_BATCH = 0.1  # peaks within 10 dB of the highest are added together
+_MOST_SHADOWED = 2  # more of them trace an echo's shape, unless ESPRIT finds them all at once
+_PATIENCE = 0.02  # at this pace a refinement would take a hundred steps to reach the noise
+_FITS_TO_DETECT, _FITS_IF_GIVEN = 24, 32  # a clean block takes about five
+_CLEARLY_NEEDED = 4  # times the limit: moving the other paths cannot make up for such a path
+_WORTH_MOVING = 0.99  # a move that leaves more of the cost has found the same minimum again
+_NO_ROOM = 1e-4  # keeps the scan finite on top of a path
+_PATH_COST = 9  # nats: about what an unknown gain and delay cost
+_IN_REACH = 2  # cells: a pair this close may have settled in a false minimum
 
 
-@dataclass(frozen=True)
 class Search:
     """Energy up to `tolerance` may stay unexplained, and a path must explain `least` or more."""
 
-    subspace: Subspace
-    tolerance: float
-    least: float
+    def __init__(self, subspace: Subspace, tolerance: float, least: float) -> None:
+        self.subspace, self.tolerance, self.least = subspace, tolerance, least
+        self._manifold = subspace.manifold
+        self._budget = Budget(1 << 30)
+        self._nothing = fit_at(subspace, np.zeros(0))
+        self._tried: list[Fit] = []
 
     def explains(self, fit: Fit) -> bool:
         return fit.cost <= fit.noise_limit + self.tolerance
 
-    def given(self, paths: int, prune: bool = True) -> Fit:
+    @property
+    def most(self) -> int:
+        """The paths that still leave a residual to judge the fit by."""
+        size, rank = self._manifold.size, self.subspace.rank
+        each = self._manifold.parts * rank
+        return max(1, min((each * size - 1) // (each + 1), (size + rank - 1) // 2, MOST_DETECTED))
+
+    def leads(self) -> list[Fit]:
+        """Where a search with halos should start: the likeliest of the fits so far, and the
+        likeliest in which no path lies in another's shadow."""
+        ranked = sorted(self._tried, key=_unlikeliness)
+        rich = next((fit for fit in ranked if cancellation(fit) < CANCELLING), None)
+        plain = next((fit for fit in ranked if not shadowed(fit).any()), None)
+        plain = plain or self._grow(self._nothing)
+        return [plain, rich] if rich and rich.paths > plain.paths else [plain]
+
+    def with_own_noise(self) -> Subspace:
+        """For one snapshot and no measure of its noise: what the likeliest paths leave of it."""
+        self.detect()
+        fits = (fit for fit in self._tried if fit.freedom > 0 and cancellation(fit) < CANCELLING)
+        fit = min([self._nothing, *fits], key=_unlikeliness)
+        variance = fit.cost / fit.freedom
+        noise = variance * self._manifold.parts
+        return replace(self.subspace, variance=variance, noise=noise, noise_freedom=fit.freedom)
+
+    def limit(self, chance: float = _FALSE_PATH) -> float:
+        """What one more path, anywhere, may explain of the noise."""
+        freedom = self._manifold.parts * self.subspace.rank + 1
+        return chance_limit(self.subspace, freedom, chance / self._manifold.size)
+
+    def is_empty(self) -> bool:
+        """Whether a mean holds nothing but noise."""
+        if not self.subspace.is_steady:
+            return self.subspace.rank == 0
+        limit, energy = self.limit(_FALSE_SIGNAL), self.subspace.energy
+        if energy > self._manifold.size * limit:
+            return False
+        profile = self._manifold.scan(self.subspace.signal) / self._manifold.energies
+        is_spread = energy > self._nothing.noise_limit + limit
+        return bool(profile[self._manifold.searched].max() <= limit and not is_spread)
+
+    def resume(self, delays: np.ndarray, asked: int | None) -> Fit | None:
+        """The fit near these delays, if it leaves no doubt that a search would find it too."""
+        self._allow(_FITS_TO_DETECT // 4)
+        if not 0 < len(delays) == (asked or min(len(delays), self.most - 1)):
+            return None
+        fit = self._refine(delays)
+        limit = self.limit() + (self.least if asked else self.tolerance)
+        if not self.explains(fit) or usefulness(fit).min() <= _CLEARLY_NEEDED * limit:
+            return None
+        if self._without_one(fit, limit) or (not asked and len(self._peaks(fit, limit, 1))):
+            return None
+        return fit
+
+    def given(self, paths: int) -> Fit:
         """The best fit of so many paths, less those that the data does not support."""
-        fits = []
+        self._tried.clear()
+        self._allow(_FITS_IF_GIVEN + paths)
+        limit, fits = self.limit() + self.least, []
         for fit in self._first_fits(paths, paths):
-            if self.explains(fit) and self._without_one(fit, self.least) is None:
+            if self.explains(fit) and self._without_one(fit, limit) is None:
                 return fit
             fits.append(fit)
-        grown = self._nothing()
+        fit = self._grown(self._nothing, paths, limit, fits)
+        if fit.paths < paths and self.explains(fit):
+            return self._prune(fit, limit)
+        fit = self._improve(min([fit, *fits], key=_cost), thorough=True)
+        return self._prune(fit, limit) if self.explains(fit) else fit
+
+    def forced(self, paths: int) -> Fit:
+        """Exactly so many paths, with no limit on the time."""
+        fits = []
+        for fit in self._first_fits(paths, paths):
+            if self.explains(fit) and self._without_one(fit, self.limit() + self.least) is None:
+                return fit
+            fits.append(fit)
+        grown = self._nothing
         for _ in range(paths):
             grown = self._grow(grown)
-        fit = self._improve(min(*fits, grown, key=_cost), thorough=True)
-        return self._prune(fit, self.least) if prune else fit
+        return self._improve(min([*fits, grown], key=_cost), thorough=True)
 
     def detect(self) -> Fit:
-        """The fewest paths that explain the data, or else those that stand out from the rest."""
-        fit, manifold = self._fewest(), self.subspace.manifold
-        if fit.paths <= manifold.size / 3 or np.sum(_gaps(fit)[1] < manifold.resolution) < 3:
-            return fit
-        # So many unresolved paths only trace echoes of another shape. Keep one for each echo.
-        while _closest_pair(fit)[1] < manifold.resolution:
-            fit = self._drop(fit)
-        return self._prune(fit, self.tolerance, against_misfit=True)
-
-    def _fewest(self) -> Fit:
-        manifold, rank = self.subspace.manifold, self.subspace.rank
-        # Leave a residual to judge the fit by.
-        most = (manifold.parts * rank * manifold.size - 1) // (manifold.parts * rank + 1)
-        most = max(1, min(most, (manifold.size + rank - 1) // 2, MOST_DETECTED))
-        firsts = []
-        for first in self._first_fits(None, most - 1):
+        """The fewest paths that explain the data, or else a fit that does not."""
+        self._tried.clear()
+        self._allow(_FITS_TO_DETECT)
+        limit, firsts, fit = self.limit() + self.tolerance, [], self._nothing
+        for first in self._first_fits(None, self.most - 1):
             if self.explains(first):
-                pruned = self._prune(first, self.tolerance)
+                pruned = self._prune(first, limit)
                 if pruned.paths >= first.paths - 1:
-                    return pruned
+                    fit = pruned
+                    break
             firsts.append(first)
-        fit = self._nothing()
-        while fit.paths < most and not (fit.paths and self.explains(fit)):
-            fit = self._grow(fit)
-            fit = min([fit, *(first for first in firsts if first.paths == fit.paths)], key=_cost)
-            if not self.explains(fit) and _closest_pair(fit)[1] < 2 * manifold.resolution:
-                fit = self._improve(fit, thorough=False)
-        return self._prune(fit, self.tolerance, against_misfit=True)
+        more = self._grown(fit, self.most, limit, firsts)
+        return self._prune(more, limit) if more is not fit and self.explains(more) else more
 
-    def _nothing(self) -> Fit:
-        return fit_at(self.subspace, np.zeros(0))
+    def _grown(self, fit: Fit, most: int, limit: float, rivals: list[Fit]) -> Fit:
+        """Adds paths while any stands out from the noise."""
+        for _ in range(_ROUNDS):
+            # Noise that is not explained as a whole may still hold a pair that looks like one.
+            least = limit if fit.paths and self.explains(fit) else 0.0
+            peaks = self._peaks(fit, least, most - fit.paths, limit)
+            if not len(peaks) or (fit.paths and self._budget.fits <= 0):
+                break
+            before, fit = fit, self._refine(np.append(fit.delays, peaks))
+            fit = min([fit, *(rival for rival in rivals if rival.paths == fit.paths)], key=_cost)
+            if self.explains(fit):
+                continue
+            if np.count_nonzero(shadowed(fit)) > _MOST_SHADOWED + fit.subspace.rank:
+                break
+            if before.paths and fit.cost > before.cost * self._chance_share(fit, len(peaks)):
+                break
+            if closest_pair(fit.delays)[1] < _IN_REACH * self._manifold.resolution:
+                fit = self._improve(fit, thorough=False)
+        return fit
+
+    def _chance_share(self, fit: Fit, added: int) -> float:
+        """The share that so many more paths would leave of a residual with no structure."""
+        return float(np.exp(-added * np.log(self._manifold.size) / self._manifold.size))
+
+    def _peaks(self, fit: Fit, least: float, most: int, further: float = 0.0) -> np.ndarray:
+        """Where more paths would explain `least` or more; all but the first need `further`."""
+        manifold = self._manifold
+        if most < 1 or fit.cost <= least:
+            return np.zeros(0)
+        room = manifold.energies * (1 + _NO_ROOM) - manifold.scan(fit.basis)
+        gains = manifold.scan(fit.residual) / room * manifold.searched
+        best = gains.max()
+        if best <= least:
+            return np.zeros(0)
+        least = min(best, max(further, _BATCH * best))
+        peaks = separate_peaks(gains, least, manifold.cell, most)
+        return manifold.grid[peaks]
+
+    def _allow(self, fits: int) -> None:
+        self._budget = Budget(fits, self._nothing.noise_limit + self.tolerance, _PATIENCE)
+
+    def _refine(self, delays: np.ndarray) -> Fit:
+        self._tried.append(refine(self.subspace, delays, self._budget))
+        return self._tried[-1]
 
     def _first_fits(self, paths: int | None, most: int) -> Iterator[Fit]:
-        """Fits that start from ESPRIT, of so many paths or else of the rank after smoothing."""
-        subspace, manifold = self.subspace, self.subspace.manifold
-        bands = manifold.to_bands @ subspace.outputs
-        if manifold.size < len(bands) and subspace.rank < (paths or 2):
-            # An ADC's offset spoils one band, so first try the sub-vectors that miss it.
-            sides = np.split(bands, [manifold.offset_band, manifold.offset_band + 1])[::2]
-            length = max(map(len, sides)) * 3 // 4
-            clean = [smooth(side, length, _BOTH_WAYS) for side in sides if len(side) >= length > 2]
-            if clean:
-                smoothed = np.concatenate(clean, axis=1)
-                count = paths or self._count(smoothed)
-                if count < min(smoothed.shape) - 1 and count <= most:
-                    yield refine(subspace, factor_delays(smoothed, count, "none"))
-        length = subvector_length(len(bands), 1, _BOTH_WAYS)
-        count = paths or self._count(smooth(bands, length, _BOTH_WAYS))
-        if count <= most:
-            yield refine(subspace, self._esprit(count))
-
-    def _esprit(self, paths: int, near: Fit | None = None) -> np.ndarray:
-        """ESPRIT on the bands. An earlier fit supplies the band that an ADC's offset may spoil."""
-        subspace, manifold = self.subspace, self.subspace.manifold
-        bands = manifold.to_bands @ subspace.outputs
-        if near and manifold.size < len(bands):
-            spoilt = manifold.offset_band
-            turns = np.exp(-2j * np.pi * np.outer(manifold.bands, near.delays))
-            others = np.arange(len(bands)) != spoilt
-            bands[spoilt] = turns[spoilt] @ np.linalg.lstsq(turns[others], bands[others])[0]
-        if subspace.rank >= paths:
-            return shift_delays(np.linalg.qr(bands[:, :paths])[0])
-        return factor_delays(bands, paths, _BOTH_WAYS)
-
-    def _count(self, smoothed: np.ndarray) -> int:
-        """The rank after smoothing. It only says where to look first."""
-        subspace, manifold = self.subspace, self.subspace.manifold
-        energies = np.linalg.svd(smoothed, compute_uv=False) ** 2
-        error = subspace.variance * manifold.parts * manifold.band_noise
-        limit = 1.5 * error * np.sum(np.sqrt(smoothed.shape)) ** 2
-        limit += energies.sum() * self.tolerance / subspace.energy
-        return max(int(np.count_nonzero(energies > limit)), subspace.rank)
+        for delays in first_delays(self.subspace, paths, most, self.tolerance):
+            yield self._refine(delays)
 
     def _grow(self, fit: Fit) -> Fit:
         """One more path, where it explains most of the residual."""
-        delays, vectors = self.subspace.manifold.grid
-        room = 1 - np.sum(np.abs(adjoint(fit.basis) @ vectors) ** 2, axis=0)
-        gains = np.sum(np.abs(adjoint(fit.residual) @ vectors) ** 2, axis=0) / (room + 1e-4)
-        return refine(self.subspace, np.append(fit.delays, delays[np.argmax(gains)]))
+        peaks = self._peaks(fit, -1.0, 1)
+        return self._refine(np.append(fit.delays, peaks if len(peaks) else 0.5))
 
     def _improve(self, fit: Fit, thorough: bool) -> Fit:
         """Tries ESPRIT again, then moving the least useful path to the best free place."""
-        fit = min(fit, refine(self.subspace, self._esprit(fit.paths, fit)), key=_cost)
+        if self._budget.fits > 0 and (delays := esprit_delays(fit)) is not None:
+            fit = min(fit, self._refine(delays), key=_cost)
         for _ in range(fit.paths if thorough and fit.paths > 1 else 0):
-            if fit.cost <= self.subspace.variance * fit.freedom:
+            if fit.cost <= self.subspace.variance * fit.freedom or self._budget.fits <= 0:
                 break
             moved = self._grow(self._drop(fit))
-            if moved.cost > 0.99 * fit.cost:
+            if moved.cost > _WORTH_MOVING * fit.cost:
                 break
             fit = moved
         return fit
 
-    def _prune(self, fit: Fit, least: float, against_misfit: bool = False) -> Fit:
-        while fewer := self._without_one(fit, least, against_misfit):
+    def _prune(self, fit: Fit, limit: float) -> Fit:
+        # Spare paths must go however long the search took.
+        while fewer := self._without_one(fit, limit):
             fit = fewer
         return fit
 
-    def _without_one(self, fit: Fit, least: float, against_misfit: bool = False) -> Fit | None:
-        """A fit of one path less, if it is not significantly worse."""
+    def _without_one(self, fit: Fit, limit: float) -> Fit | None:
+        """A fit of one path less, if it costs no more than `limit` above this one."""
         if fit.paths <= 1:
             return None
-        manifold = self.subspace.manifold
-        chance = _FALSE_PATH / manifold.size
-        freedom = manifold.parts * self.subspace.rank + 1
-        limit = chance_limit(self.subspace, freedom, chance) + least
-        if against_misfit and not self.explains(fit):
-            # With few bands the chance limit is so high that one path after another would fall.
-            limit = max(limit, min(misfit_limit(fit), fit.cost / 2))
-        crowded = _closest_pair(fit)[1] < manifold.resolution
-        if usefulness(fit).min() > 4 * limit and not crowded:
+        crowded = closest_pair(fit.delays)[1] < self._manifold.resolution
+        if usefulness(fit).min() > _CLEARLY_NEEDED * limit and not crowded:
             return None
+        self._budget.fits = max(self._budget.fits, _FITS_TO_DETECT // 4)
         fewer = self._drop(fit)
         if crowded and fewer.cost - fit.cost > limit:
             fewer = self._improve(fewer, thorough=False)
@@ -165,41 +223,19 @@ class Search:
 
     def _drop(self, fit: Fit) -> Fit:
         """The better of leaving out the least useful path and merging the closest two."""
-        fewer = refine(self.subspace, np.delete(fit.delays, np.argmin(usefulness(fit))))
-        (first, second), gap = _closest_pair(fit)
-        if gap < self.subspace.manifold.resolution:
+        fewer = self._refine(np.delete(fit.delays, np.argmin(usefulness(fit))))
+        (first, second), gap = closest_pair(fit.delays)
+        if gap < self._manifold.resolution:
             merged = np.append(np.delete(fit.delays, [first, second]), fit.delays[first] + gap / 2)
-            fewer = min(fewer, refine(self.subspace, merged), key=_cost)
+            fewer = min(fewer, self._refine(merged), key=_cost)
         return fewer
-
-
-def usefulness(fit: Fit) -> np.ndarray:
-    """What the cost would gain without each path, the other delays staying as they are."""
-    return np.sum(np.abs(fit.gains) ** 2, axis=1) / np.sum(np.abs(fit.inverse) ** 2, axis=1)
-
-
-def misfit_limit(fit: Fit) -> float:
-    """What one more path could explain of a residual like this one by chance."""
-    manifold = fit.subspace.manifold
-    freedom, each = fit.column_freedom, manifold.parts + 1
-    return float(fit.cost / freedom * each * special.fdtri(each, freedom, 1 - 0.1 / manifold.size))
-
-
-def _closest_pair(fit: Fit) -> tuple[tuple[int, int], float]:
-    """The two paths nearest each other around the period, the earlier first, and their gap."""
-    if fit.paths < 2:
-        return (0, 0), np.inf
-    order, gaps = _gaps(fit)
-    index = int(np.argmin(gaps))
-    return (int(order[index]), int(order[(index + 1) % fit.paths])), float(gaps[index])
-
-
-def _gaps(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
-    """The paths in their order around the period, and the gap after each."""
-    order = np.argsort(fit.delays % 1)
-    delays = fit.delays[order] % 1
-    return order, np.append(delays[1:], delays[0] + 1) - delays
 
 
 def _cost(fit: Fit) -> float:
     return fit.cost
+
+
+def _unlikeliness(fit: Fit) -> float:
+    """In nats, if whatever the fit leaves is white noise."""
+    manifold = fit.subspace.manifold
+    return manifold.parts * manifold.size / 2 * np.log(fit.cost + 1e-300) + _PATH_COST * fit.paths

@@ -1,7 +1,7 @@
 """Splits a covariance into signal and noise, and says how exact the signal part is."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import special
@@ -11,6 +11,12 @@ from tauscope.model.estimator.manifold import Manifold
 
 _TRACY_WIDOM_MARGIN = 3.5  # the real law's 99.9 % point is 3.27
 _CLEAR_GAP = 30  # an eigenvalue this far above the median is no ripple of coloured noise
+_UNDERESTIMATE = 0.99  # the noise's mean is taken as low as it is in all but 1 % of the blocks
+_PROFILE_ROUNDS = 8  # the noise's profile settles in two or three
+_PROFILE_SETTLED = 0.05  # as a change of each band's power
+_PROFILE_STEP = 30  # the most that one round may change a band's power by
+_FEWEST_SNAPSHOTS = 1.01  # just over one, where the laws of the eigenvalues end
+_BETWEEN = 0.75  # gains that raise the rank lie so far from white towards steady
 
 
 @dataclass(frozen=True)
@@ -19,12 +25,23 @@ class NoiseModel:
 
     The bank correlates noise in time. That multiplies the variance of a sum over periods by
     `steady` for noise times a slow signal, and by `squared` for noise times noise.
-    `floor` is the share of the signal's energy that the model itself may miss.
+    `floor` is the share of the signal's energy that the model itself may miss. `lags` is the
+    noise's correlation from 1 period on.
     """
 
     steady: float = 1.0
     squared: float = 1.0
     floor: float = 1e-14
+    lags: tuple[float, ...] = ()
+
+    def of_mean(self, periods: int) -> float:
+        """`steady`, for a sum that may be as short as the bank."""
+        lost = sum(2 * min(lag, periods) * value for lag, value in enumerate(self.lags, 1))
+        return self.steady - lost / periods
+
+    def snapshots(self, periods: int) -> float:
+        """The independent outputs that so many periods are worth."""
+        return 1 + (periods - 1) / self.squared
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +49,9 @@ class Subspace:
     """The signal eigenvectors in `manifold`'s coordinates, weighted so that each real number in
     `signal` errs with the same `variance`.
 
-    `outputs` is the same before whitening. Column i times `amplitudes[i]` is a column of the
-    signal covariance's factor. `noise` is the power in a coordinate, known to `noise_freedom`
-    degrees of freedom.
+    `outputs` is the same before whitening. `signal @ amplitudes` is a factor of the signal's
+    covariance, whose first column is the mean if it `has_mean`. `noise` is the power in a
+    coordinate, known to `noise_freedom` degrees of freedom.
     """
 
     manifold: Manifold
@@ -45,44 +62,63 @@ class Subspace:
     noise: float
     noise_freedom: float
     is_coloured: bool
+    has_mean: bool = False
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the mean is all there is."""
+        return self.has_mean and self.amplitudes.shape[1] == 1
 
     @property
     def rank(self) -> int:
         return self.signal.shape[1]
 
-    @property
+    @cached_property
     def energy(self) -> float:
         return float(np.vdot(self.signal, self.signal).real)
 
 
 def split(
-    manifold: Manifold, covariance: np.ndarray, periods: int, model: NoiseModel, least_rank: int = 0
+    manifold: Manifold,
+    covariance: np.ndarray,
+    periods: int,
+    model: NoiseModel,
+    least_rank: int = 0,
+    beside: float | None = None,
 ) -> Subspace:
-    """`covariance` is the mean of d[n] d[n]^H over `periods` outputs of the bank."""
-    snapshots = 1 + (periods - 1) / model.squared
+    """`covariance` is the mean of d[n] d[n]^H over `periods` outputs of the bank.
+
+    If it is taken about their mean, `beside` is the energy of that mean.
+    """
+    snapshots, kept = model.snapshots(periods), 1.0
     whitened = manifold.whitening @ covariance @ adjoint(manifold.whitening)
     values, vectors = _descending(whitened)
-    rank = int(signal_rank(values, snapshots, manifold.parts, model.floor))
-    coloured = _coloured_noise(whitened, values, vectors, rank, snapshots, manifold.parts, model)
+    floor = model.floor
+    if beside is not None:
+        # The mean takes one snapshot, and its share of the noise.
+        snapshots = max(snapshots - 1, _FEWEST_SNAPSHOTS)
+        kept = 1 - model.of_mean(periods) / periods
+        floor *= 1 + beside / max(values.sum(), 1e-20 * beside, 1e-300)
+    rank = int(signal_rank(values, snapshots, manifold.parts, floor))
+    coloured = _coloured_noise(whitened, values, vectors, rank, snapshots, manifold.parts, floor)
     if coloured:
         factors, values, vectors, rank = coloured
         manifold = manifold.rescaled(factors)
     rank = max(rank, least_rank)
 
     left = max(snapshots - rank, 0)
-    noise = max(float(values[rank:].mean()), 0) * snapshots / left if left else 0.0
+    noise = max(float(values[rank:].mean()), 0) * snapshots / left / kept if left else 0.0
     strong = np.maximum(values[:rank], 1e-300)
     excess = np.maximum(strong - noise, 1e-6 * strong)
     # Weighted subspace fitting's weights, with the two kinds of product counted apart.
-    # Gains that raise the rank lie somewhere between steady and white.
-    linear = model.steady if rank <= 1 else model.steady**0.75 * model.squared**0.25
+    linear = model.steady if rank <= 1 else model.steady**_BETWEEN * model.squared ** (1 - _BETWEEN)
     weights = excess / np.sqrt(linear * excess + model.squared * noise)
     leading = vectors[:, :rank]
     return Subspace(
         manifold=manifold,
         signal=leading * weights,
         outputs=covariance @ (adjoint(manifold.whitening) @ leading) * (weights / strong),
-        amplitudes=np.sqrt(excess) / weights,
+        amplitudes=np.diag(np.sqrt(excess) / weights),
         variance=noise / (manifold.parts * periods),
         noise=noise,
         noise_freedom=manifold.parts * (manifold.size - rank) * left,
@@ -104,16 +140,17 @@ def signal_rank(values: np.ndarray, snapshots: float, parts: int, floor: float) 
 @lru_cache(maxsize=64)
 def _thresholds(size: int, snapshots: float, parts: int) -> np.ndarray:
     """What noise alone can make of an eigenvalue over the mean of those below it."""
-    if snapshots < 1.01:
+    if snapshots < _FEWEST_SNAPSHOTS:
         # One snapshot is all signal, for all that it can tell.
         return np.array([0.0] + [1e30] * (size - 2))
     removed = np.arange(size - 1)
-    rows, columns = size - removed, np.maximum(snapshots - removed, 1.01)
+    rows, columns = size - removed, np.maximum(snapshots - removed, _FEWEST_SNAPSHOTS)
     roots = np.sqrt(rows) + np.sqrt(columns)
     edge = roots**2 + _TRACY_WIDOM_MARGIN * roots * (rows**-0.5 + columns**-0.5) ** (1 / 3)
     freedom = parts * (rows - 1) * (columns - 1)
-    underestimate = np.maximum(special.chdtri(freedom, 0.99) / freedom, 1e-12)
-    return np.where(snapshots - removed > 1.01, edge / (columns - 1) / underestimate, 1e30)
+    underestimate = np.maximum(special.chdtri(freedom, _UNDERESTIMATE) / freedom, 1e-12)
+    is_testable = snapshots - removed > _FEWEST_SNAPSHOTS
+    return np.where(is_testable, edge / (columns - 1) / underestimate, 1e30)
 
 
 def _coloured_noise(
@@ -123,7 +160,7 @@ def _coloured_noise(
     rank: int,
     snapshots: float,
     parts: int,
-    model: NoiseModel,
+    floor: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, int] | None:
     """Noise that came through the analog filter differs from band to band, and then looks like
     many weak paths. Returns the factors that level it, with the new eigenvalues, eigenvectors
@@ -133,7 +170,7 @@ def _coloured_noise(
     if assumed == rank or snapshots < size:
         return None
     factors, found = np.ones(size), rank
-    for _ in range(8):
+    for _ in range(_PROFILE_ROUNDS):
         if (size - assumed) ** 2 <= 2 * (size + assumed):
             return None  # too few equations for the unknowns
         rest = vectors[:, assumed:]
@@ -142,11 +179,11 @@ def _coloured_noise(
         if not powers.mean() > 0:
             return None
         profile = np.linalg.solve(projector + 1e-9 * np.eye(size), powers / powers.mean())
-        change = np.clip(profile / profile.mean(), 0.03, 30)
+        change = np.clip(profile / profile.mean(), 1 / _PROFILE_STEP, _PROFILE_STEP)
         factors = factors / np.sqrt(change)
         values, vectors = _descending(whitened * np.outer(factors, factors))
-        found = int(signal_rank(values, snapshots, parts, model.floor))
-        if np.abs(np.log(change)).max() < 0.05:
+        found = int(signal_rank(values, snapshots, parts, floor))
+        if np.abs(np.log(change)).max() < _PROFILE_SETTLED:
             if found == assumed or found >= rank:
                 break
             assumed = found

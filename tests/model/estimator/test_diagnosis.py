@@ -99,7 +99,7 @@ def test_static_paths_with_too_few_bands():
 @pytest.mark.parametrize("paths", [None, 2, 5, 10])
 @pytest.mark.parametrize("count", [8, 252])
 def test_a_real_dense_channel_gives_no_confident_answer(data, paths, count):
-    (file,) = (data / "uwb").glob("*.npz")
+    file = data / "uwb/aligned_1.npz"
     responses = np.load(file)["cir"][:count].astype(complex)
     keys = {"paths": paths} if paths else {}
     pulse = {"shape": "raised-cosine", "bandwidth": 32.0}

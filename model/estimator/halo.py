@@ -1,0 +1,223 @@
+"""Paths whose echoes are not quite the pulse.
+
+Loss, dispersion and the target multiply an echo's spectrum by some smooth function. In time that
+is a halo around the path, and it counts as noise here: the bands have the covariance
+
+    C = white + clutter + sum_k |a_k|² (v_k v_k^H) ∘ (core_k K_core + tail K_tail),
+
+where each K depends on the distance between two bands. The core is the echo's own change of shape,
+and the tail falls slowly with the distance from any echo. The levels are fitted by likelihood.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+from scipy.linalg import blas, lapack
+
+from tauscope.model.estimator.esprit import adjoint
+from tauscope.model.estimator.halo_shapes import shapes_of
+from tauscope.model.estimator.subspace import Subspace
+
+_MOST_HALO = 0.3  # of a path's power; with more it is no echo of this pulse
+_POOLED = 1.0  # the weight, in measured directions, that the other paths' cores have in a path's
+_LONGEST_STEP = 0.3  # cells: a path's vector turns about linearly so far
+_LEAST_LEVEL = 1e-9  # of the signal: C then still has a Cholesky factor in double precision
+_FASTEST_CHANGE = 30  # of a level in one step; the update overshoots on one or two directions
+
+
+@dataclass(frozen=True)
+class Levels:
+    """`core` and `tail` are shares of a path's power. `clutter` is pulse-shaped and at no delay in
+    particular, `white` is like the noise, and both are shares of the signal's energy."""
+
+    core: np.ndarray
+    tail: float
+    clutter: float
+    white: float
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Paths with their halos. `powers` are in the units of the subspace's columns."""
+
+    delays: np.ndarray
+    powers: np.ndarray
+    levels: Levels
+
+    def only(self, kept: np.ndarray) -> "Scene":
+        levels = replace(self.levels, core=self.levels.core[kept])
+        return Scene(self.delays[kept], self.powers[kept], levels)
+
+    def with_paths(self, delays: np.ndarray, powers: np.ndarray, core: float) -> "Scene":
+        levels = replace(self.levels, core=np.append(self.levels.core, np.full(len(delays), core)))
+        return Scene(np.append(self.delays, delays), np.append(self.powers, powers), levels)
+
+
+class Problem:
+    """One block's columns in the bands, and the least that its levels may be."""
+
+    def __init__(self, subspace: Subspace, halo: float, clutter: float) -> None:
+        self.subspace, self.manifold = subspace, subspace.manifold
+        self.bands = shapes_of(self.manifold)
+        self.signal = self.bands.lift @ subspace.signal
+        # What a share of 1 is, as a power in a band and in a whitened coordinate.
+        self.per_band = subspace.energy / self.bands.energy
+        self.per_coordinate = subspace.energy / self.manifold.size
+        self.noise = subspace.variance * self.manifold.parts * subspace.rank / self.per_coordinate
+        self.unseen = self.per_band * self.bands.unseen
+        self.halo, self.clutter = max(halo, _LEAST_LEVEL), max(clutter, _LEAST_LEVEL)
+
+    def bounded(self, levels: Levels) -> Levels:
+        return Levels(
+            np.clip(levels.core, self.halo, max(_MOST_HALO, self.halo)),
+            min(max(levels.tail, self.halo * TAILFLOOR), _MOST_HALO),
+            max(levels.clutter, self.clutter),
+            max(levels.white, self.noise, _LEAST_LEVEL),
+        )
+
+
+TAILFLOOR = 1.0
+
+
+class HaloFit:
+    """The gains that suit a scene best, its `score`, and a step towards a better scene.
+
+    The score is minus the log of the scene's probability, in nats, with the gains and the delays
+    integrated out. A wrong pulse errs alike in all columns, so together they count as one.
+    """
+
+    def __init__(self, problem: Problem, scene: Scene, core: np.ndarray | None = None) -> None:
+        self.problem, self.scene = problem, scene
+        bands, levels, paths = problem.bands, scene.levels, len(scene.delays)
+        self._half = half = problem.manifold.parts / 2
+        self._halos = np.exp(-2j * np.pi * bands.lags[:, None] * scene.delays) * scene.powers
+        self._tails = bands.tail * self._halos.sum(axis=1)
+        column = levels.tail * self._tails
+        column[0] += levels.clutter * problem.per_band
+        covariance = bands.toeplitz(self._halos @ levels.core)
+        covariance *= bands.core if core is None else core
+        covariance += bands.toeplitz(column)
+        covariance += levels.white * problem.per_coordinate * bands.noise
+        covariance += problem.unseen
+        factor, failed = lapack.zpotrf(covariance, lower=True, overwrite_a=True)
+        if failed:
+            raise np.linalg.LinAlgError("the halos' covariance is not positive")
+        volume = 2 * np.log(factor.diagonal().real).sum()
+        self._inverse = lapack.zpotri(factor, lower=True, overwrite_c=True)[0]
+
+        turned = np.exp(bands.turns[:, None] * scene.delays)
+        both = bands.table @ np.concatenate([turned, bands.turns[:, None] * turned], axis=1)
+        weighted = blas.zhemm(1, self._inverse, np.hstack([both, problem.signal]), lower=True)
+        products = adjoint(both) @ weighted
+        gram = products[:paths, :paths] + np.diag(1e-10 * products.diagonal()[:paths] + 1e-300)
+        self._spread = np.linalg.inv(gram)
+        along = self._spread @ products[:paths, paths:]
+        gains = along[:, paths:]
+        self._vectors = weighted[:, :paths]
+        outside = weighted[:, paths:] - self._vectors @ along
+        self._slopes = outside[:, :paths]
+        left = products[paths:, paths:] - products[paths:, :paths] @ along
+        self._pairs = gains.conj() @ gains.T
+        powers = self._pairs.diagonal().real + 1e-300
+        # No delay is less certain than one that could be anywhere.
+        hessian = (left[:, :paths] * self._pairs).real + np.eye(paths) * (6 / half)
+        hessian.flat[:: paths + 1] *= 1 + 1e-9
+        self._curvature = np.linalg.inv(hessian)
+        gradient = np.sum(left[:, paths:] * gains.conj(), axis=1).real
+        step = self._curvature @ gradient
+        self._residual = outside[:, paths:] - self._slopes @ (step[:, None] * gains)
+        cost = np.vdot(problem.signal - both[:, :paths] @ gains, self._residual).real
+        gains_volume = np.linalg.slogdet(np.eye(paths) + gram * scene.powers)[1] + paths
+        delays_volume = np.linalg.slogdet(hessian * (half / np.pi))[1]
+        self.score = float(half * (volume + cost + gains_volume) + delays_volume / 2)
+        self.strengths = half * powers / np.abs(self._spread.diagonal())
+
+        # An echo's delay and gain are those that a matched filter would give it, halo and all, if
+        # it were alone. The likeliest path under the halo would lean on the bands' far ends.
+        moves = step[:, None] * gains
+        gains = gains - along[:, :paths] @ moves - 2j * np.pi * bands.middle * moves
+        unturned = self._halos.conj() * np.exp(2j * np.pi * bands.first * scene.delays)
+        core, tail = ((bands.measures[:, None] * unturned.T) @ self._residual).reshape(
+            2, 2, *gains.shape
+        )
+        level, slope = levels.core[:, None] * core + levels.tail * tail
+        gains += level
+        self.powers = np.sum(np.abs(gains) ** 2, axis=1) + 1e-300
+        slope += 1j * moves
+        self.step = np.sum(slope * gains.conj(), axis=1).imag / self.powers
+        self.gains = gains * np.exp(2j * np.pi * bands.middle * self.step[:, None])
+        self.unrest = float(half * np.sum(self.step**2 / self._curvature.diagonal()))
+
+    @property
+    def delays(self) -> np.ndarray:
+        return self.scene.delays
+
+    @property
+    def paths(self) -> int:
+        return len(self.scene.delays)
+
+    @property
+    def misfit(self) -> float:
+        """The share of the signal that the levels stand for, beyond the noise."""
+        levels, powers = self.scene.levels, self.scene.powers
+        halos = (levels.core + levels.tail) @ powers / self.problem.per_band
+        return float(halos + levels.clutter + max(levels.white - self.problem.noise, 0))
+
+    def moved(self) -> np.ndarray:
+        longest = _LONGEST_STEP * self.problem.bands.cell
+        return self.problem.manifold.confined(self.delays + np.clip(self.step, -longest, longest))
+
+    def improved(self) -> Scene:
+        """A Gauss-Newton step for the delays, and MacKay's for the levels: each is multiplied by
+        the residual's energy in its directions over what it makes one expect there."""
+        problem, levels = self.problem, self.scene.levels
+        sums, of_core, white = self._traces
+        seen, room = np.maximum((of_core.conj() @ self._halos).real * levels.core, 1e-12)
+        tail = (sums.conj() @ self._tails).real
+        # A weak path says little about its own core, so the others' common level stands in.
+        common = (levels.core @ seen + 1e-30) / (room.sum() + 1e-30)
+        core = (levels.core * seen + _POOLED * common) / (room + _POOLED)
+        fitted = Levels(
+            core,
+            levels.tail * _ratio(*tail),
+            levels.clutter * _ratio(*sums[:, 0].real),
+            levels.white * _ratio(*white),
+        )
+        return Scene(self.moved(), self.powers, problem.bounded(fitted))
+
+    def scan(self) -> tuple[np.ndarray, np.ndarray]:
+        """On the manifold's grid: the nats that one more path would gain, and its power."""
+        count = len(self.problem.manifold.grid)
+        seen, room = fft.ifft(self._traces[0], count, norm="forward").real
+        room = np.maximum(room, 1e-9 * room.max())
+        return self._half * seen / room, np.abs(seen) / room**2
+
+    def covariance(self, misfit: float) -> np.ndarray:
+        """Of the delays, for a plain fit that leaves the energy `misfit`."""
+        problem, levels = self.problem, self.scene.levels
+        seen = np.maximum(misfit / (self.powers * problem.bands.energy), problem.halo)
+        scene = replace(self.scene, levels=replace(levels, core=np.minimum(levels.core, seen)))
+        fit = HaloFit(problem, scene, problem.bands.core_with_shift)
+        # The noise, unlike a halo, is independent from column to column.
+        counted_too_often = problem.noise * problem.per_coordinate * (1 - 1 / problem.subspace.rank)
+        noise = adjoint(fit._slopes) @ problem.bands.noise @ fit._slopes * counted_too_often
+        less = fit._curvature @ (noise * fit._pairs).real @ fit._curvature
+        return (fit._curvature - less) / (2 * self._half)
+
+    @cached_property
+    def _traces(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """`Shapes.traces` of the residual, and of what the covariance makes one expect of it: its
+        inverse, less the directions that the gains and the delays take up."""
+        # One delay takes up one real direction, of a column's two and of all the columns'.
+        share = 1 / (2 * self._half * min(self.problem.subspace.rank, 2))
+        delays = self._slopes @ (share * self._curvature * self._pairs.T)
+        taken = np.concatenate([self._vectors @ self._spread, delays], axis=1)
+        directions = np.concatenate([self._vectors, self._slopes], axis=1)
+        room = blas.zgemm(-1, taken, directions, 1, self._inverse, trans_b=2)
+        return self.problem.bands.traces(blas.zherk(1, self._residual, lower=True), room)
+
+
+def _ratio(seen: float, room: float) -> float:
+    return min(max(seen / room, 1 / _FASTEST_CHANGE), _FASTEST_CHANGE) if room > 0 else 1.0

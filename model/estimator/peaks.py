@@ -1,0 +1,38 @@
+"""Places on the circle of delays: peaks of a scan, and the gaps between paths."""
+
+import numpy as np
+
+_SIDELOBE = 4 / np.pi**2  # over the distance in cells squared: 6 dB above those of flat bands
+
+
+def distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Around the period, as (first, second)."""
+    apart = np.subtract.outer(first, second)
+    return np.abs(apart - np.rint(apart))
+
+
+def gaps(delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The paths in their order around the period, and the gap after each."""
+    order = np.argsort(delays % 1)
+    ordered = delays[order] % 1
+    return order, np.append(ordered[1:], ordered[:1] + 1) - ordered
+
+
+def closest_pair(delays: np.ndarray) -> tuple[tuple[int, int], float]:
+    """The two paths nearest each other, the earlier first, and their gap."""
+    if len(delays) < 2:
+        return (0, 0), np.inf
+    order, after = gaps(delays)
+    index = int(np.argmin(after))
+    return (int(order[index]), int(order[(index + 1) % len(delays)])), float(after[index])
+
+
+def separate_peaks(values: np.ndarray, least: float, cell: float, most: int) -> np.ndarray:
+    """The indices of a scan's peaks from `least` up, highest first, without those that may be the
+    side lobes of higher ones. The scan spans one period, and a `cell` is in periods."""
+    around = np.concatenate([values[-1:], values, values[:1]])
+    peaks = np.flatnonzero((values >= least) & (values >= around[:-2]) & (values > around[2:]))
+    peaks = peaks[np.argsort(-values[peaks])[: 2 * most]]
+    heights, places = values[peaks], peaks / len(values)
+    lobes = _SIDELOBE * heights / (distances(places, places) / cell + 1e-9) ** 2
+    return peaks[heights > np.tril(lobes, -1).sum(axis=1)][:most]

@@ -1,0 +1,61 @@
+"""Whether paths that fit the data are paths, or only trace the shape of one echo."""
+
+import numpy as np
+
+from tauscope.model.estimator.esprit import adjoint
+from tauscope.model.estimator.peaks import closest_pair, distances
+from tauscope.model.estimator.refine import Fit
+
+# A path that only mends a reshaped echo has up to this share of that echo's energy, at a distance
+# of d cells: NEAR / d⁴ for the change of shape, and FAR / (1 + d²) for its tails.
+_NEAR_SHADE, _FAR_SHADE = 0.1, 0.02
+_ALWAYS_SHADED = 0.8  # cells: two equal paths this close look like one broadened echo
+CANCELLING = 10  # `cancellation` of two opposite paths a quarter of a cell apart
+# Connectors, housings and ringing put ripples on a real echo's spectrum, and more bands resolve
+# them into paths. One under -26.5 dB of the echo, and well under its misfit, is a part of it.
+_RIPPLE, _RIPPLE_SHARE, _RIPPLE_REACH = 2.2e-3, 0.15, 16
+_ALIKE = 0.3  # gains that differ by less than this share are seldom so alike by chance
+_CLUSTER = 1.0  # cells: paths further apart cannot cancel
+
+
+def shadowed(fit: Fit) -> np.ndarray:
+    """Whether each path is weak enough, and near enough to others, to be part of their echoes."""
+    cells = distances(fit.delays, fit.delays) / fit.subspace.manifold.cell
+    np.fill_diagonal(cells, np.inf)
+    shade = np.minimum(_NEAR_SHADE / (cells**4 + 1e-12) + _FAR_SHADE / (1 + cells**2), 1)
+    shade[cells < _ALWAYS_SHADED] = 1
+    energies = fit.energies
+    return energies <= shade @ energies
+
+
+def has_twins(fit: Fit) -> bool:
+    """Whether two close paths have the same gain, as those that trace a broadened echo do."""
+    (first, second), gap = closest_pair(fit.delays)
+    if gap > _ALWAYS_SHADED * fit.subspace.manifold.cell:
+        return False
+    one, other = fit.gains[first], fit.gains[second]
+    overlap = np.vdot(fit.vectors[:, first], fit.vectors[:, second])
+    return bool(np.linalg.norm(one - other * overlap / abs(overlap)) < _ALIKE * np.linalg.norm(one))
+
+
+def faint(fit: Fit, energies: np.ndarray, halos: np.ndarray) -> np.ndarray:
+    """Whether each path is no more than a ripple on the spectrum of a reshaped echo nearby."""
+    near = distances(fit.delays, fit.delays) < _RIPPLE_REACH * fit.subspace.manifold.cell
+    misfit = fit.cost / fit.subspace.energy
+    ripples = energies * np.minimum(_RIPPLE_SHARE * np.minimum(halos, misfit), _RIPPLE)
+    return energies < np.max(near * ripples, axis=1)
+
+
+def cancellation(fit: Fit) -> float:
+    """The most that a path and its close neighbours have in energy, one by one, over their sum's.
+
+    It is 1 for paths that are resolved, and without bound for a pair that mimics a derivative.
+    """
+    near = distances(fit.delays, fit.delays) < _CLUSTER * fit.subspace.manifold.cell
+    if np.count_nonzero(near) == fit.paths:
+        return 1.0
+    overlaps = ((adjoint(fit.vectors) @ fit.vectors) * (fit.gains.conj() @ fit.gains.T)).real
+    together = np.sum((near @ overlaps) * near, axis=1)
+    return float(
+        np.max(near @ overlaps.diagonal() / (np.abs(together) + 1e-15 * overlaps.trace() + 1e-300))
+    )
