@@ -36,7 +36,7 @@ bitstream: $(INSTALLED)
 bench: bench-host bench-fpga
 
 bench-host: .venv/installed-bench
-	$(BIN)/python bench/host.py
+	for name in host estimator window stream readers; do $(BIN)/python bench/$$name.py || exit; done
 
 bench-fpga: .venv/installed-bench
 	$(BIN)/python bench/fpga.py
@@ -46,7 +46,7 @@ clean:
 
 $(INSTALLED): pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[fpga,dev]"
+	$(BIN)/pip install --quiet -c constraints.txt -e ".[audio,scopes,fpga,dev]"
 	@touch $@
 
 .venv/installed-bench: $(INSTALLED)
