@@ -53,7 +53,7 @@ def _draw_trace(
     times = (trace.times - origin) / scale
     values = np.abs(trace.values) if is_complex else trace.values
     baseline = 0.0 if is_complex else float(np.median(values))
-    axes.plot(*_thinned(times, values), color="0.45", lw=0.7, label=label)
+    axes.plot(*thinned(times, values), color="0.45", lw=0.7, label=label)
     if trace.clipped.any():
         axes.plot(times[trace.clipped], values[trace.clipped], "C1.", ms=2, label="clipped")
     steady = [path for path in result.paths if path.phase is not None]
@@ -62,7 +62,7 @@ def _draw_trace(
         fitted = path_trace(design, np.array([path.delay + origin for path in steady]), gains)
         at = (design.start - origin + np.arange(len(fitted)) / trace.rate) / scale
         fitted = np.abs(fitted) if is_complex else fitted + baseline
-        axes.plot(*_thinned(at, fitted), color="C3", lw=0.6, alpha=0.8, label="fitted echoes")
+        axes.plot(*thinned(at, fitted), color="C3", lw=0.6, alpha=0.8, label="fitted echoes")
     first, last = design.start + np.array([design.heard.start, design.heard.stop]) / trace.rate
     inside = values[(trace.times >= first) & (trace.times <= last)]
     if reach := _HEADROOM * np.abs(inside - baseline).max(initial=0):
@@ -70,7 +70,7 @@ def _draw_trace(
     axes.set(ylabel="size" if is_complex else "signal")
 
 
-def _thinned(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def thinned(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The extremes of each stretch, which look like all of the samples."""
     if len(values) <= _MOST_POINTS:
         return times, values

@@ -9,6 +9,7 @@ from scipy import special
 from tauscope.model.datapath import Block
 from tauscope.model.estimator import Estimate, Path, diagnosis
 from tauscope.model.estimator.esprit import adjoint
+from tauscope.model.estimator.pulse_errors import calibration_noise
 from tauscope.model.estimator.sums import solve_sums
 from tauscope.model.window.clicks import without_clicks
 from tauscope.model.window.design import WindowDesign
@@ -22,15 +23,21 @@ _FALSE_SEGMENT = 1e-3  # the chance a block that noise alone has a segment fitte
 _RIVAL = 10  # a segment whose peak is this far below the paths asked for holds none of them
 _QUIET = 0.3  # echoes are few, so at least this share of the cells is noise alone
 _CELLS_A_FREEDOM = 8  # neighbouring cells share their noise, and a quantile wastes some
+_MOST_FITS = 3  # to settle how many echoes lie in the guards
 _NO_MATRIX = np.zeros((0, 0))
 
 
 class WindowEstimator:
-    """The default estimator for the blocks of one window."""
+    """The default estimator for the blocks of one window. It starts from the last one's paths."""
 
     def __init__(self, design: WindowDesign) -> None:
         self._design, self._setup = design, design.setup
         self._segments = Segments(design) if design.in_segments else None
+        self._last: list[Path] = []
+        count = len((self._segments or design).gate.bands)
+        across = (np.arange(count) + 0.5) * len(design.bands) / count - 0.5
+        frequencies = (design.first_band + across) / design.length
+        self._calibration = calibration_noise(design.front_end, frequencies)
 
     def estimate(self, block: Block) -> Estimate:
         block, design = in_bands(self._design, block), self._design
@@ -39,6 +46,7 @@ class WindowEstimator:
         else:
             sums = _through(design.gate, design.gate.cleaning, block)
             found = self._fit(design.gate, sums, design.start, self._setup.paths)
+        self._last = found.paths
         inside = sorted(filter(self._is_inside, found.paths), key=lambda path: path.delay)
         parts = (design.heard.stop - design.heard.start) * (1 + design.shape.complex_input)
         warnings = diagnosis.level_warnings(block, parts) + found.warnings
@@ -57,32 +65,36 @@ class WindowEstimator:
     ) -> Estimate:
         """The paths of a gate that begins at `start`, those in its guards too."""
         design, wanted = self._design, asked
-        origin = start - design.response.middle
-        for _ in range(3):
+        origin, length = start - design.response.middle, len(gate.bands) * design.resolution
+        known = [each for each in self._last if design.is_whole or 0 < each.delay - origin < length]
+        outside = sum(not self._is_inside(path) for path in known)
+        for _ in range(_MOST_FITS):
+            asked = wanted and wanted + outside  # an echo in a guard is none of those asked for
             found = solve_sums(
                 gate.manifold,
                 sums,
                 asked=asked,
-                period=len(gate.bands) * design.resolution,
+                period=length,
                 pulse_error=self._setup.pulse.error,
                 noise=noise,
+                start=Estimate(known, []),
+                calibration=self._calibration,
+                origin=origin,
             )
-            paths = [self._moved(path, origin) for path in found.paths]
+            paths, assumed = [self._wrapped(path) for path in found.paths], outside
             outside = sum(not self._is_inside(path) for path in paths)
-            if not (asked and wanted) or wanted + outside <= asked:
+            if not wanted or outside == assumed or len(paths) - outside == wanted:
                 break
-            asked = wanted + outside  # an echo in a guard is none of those asked for
         missing = asked and diagnosis.missing_paths(asked, len(paths))
-        return Estimate(
-            paths, [text for text in found.warnings if text != missing], found.unexplained
-        )
+        return replace(found, paths=paths, warnings=[w for w in found.warnings if w != missing])
 
-    def _moved(self, path: Path, origin: float) -> Path:
-        setup, delay = self._setup, path.delay + origin
-        if self._design.is_whole:
-            first = (sum(setup.window) - setup.period) / 2
-            delay = min(first + (delay - first) % setup.period, first + setup.period * (1 - 1e-15))
-        return replace(path, delay=delay)
+    def _wrapped(self, path: Path) -> Path:
+        """A gate of a whole period is a circle, which is cut opposite the window."""
+        if not self._design.is_whole:
+            return path
+        period = self._setup.period
+        first = (sum(self._setup.window) - period) / 2
+        return replace(path, delay=first + min((path.delay - first) % period, period * (1 - 1e-15)))
 
     def _is_inside(self, path: Path) -> bool:
         start, end = self._setup.window
