@@ -12,7 +12,7 @@ from tauscope.sim.tools import verilog_of
 _SCRIPT = "proc -norom -noopt; pmuxtree; opt_expr -mux_undef -keepdc t:$mux"
 _CELL = re.compile(r"^ *cell \$(\w+) .*?^ *end$", re.MULTILINE | re.DOTALL)
 _COMPARISONS = {"eq", "ne", "lt", "le", "gt", "ge"}
-_SHIFTS = {"shl", "shr", "sshl", "sshr"}
+_SHIFTS = {"shift", "shl", "shr", "sshl", "sshr"}
 _AS_WIDE_AS_THE_RESULT = {"add", "sub", "neg", "and", "or", "xor", "not", *_SHIFTS}
 _ESCAPED = re.compile(r"\\(\S+) ")
 
@@ -23,7 +23,7 @@ def plain_verilog(design: Any, name: str) -> str:
 
 
 def _with_even_widths(netlist: str) -> str:
-    """Amaranth leaves short operands to be extended by the language, which linters point out."""
+    """Amaranth leaves it to the language to extend operands and cut results; linters object."""
     numbers = count()
 
     def widened(found: re.Match[str]) -> str:
@@ -34,15 +34,21 @@ def _with_even_widths(netlist: str) -> str:
         operands = [port for port in ("A" if kind in _SHIFTS else "AB") if port in values]
         ports = operands if kind in _COMPARISONS else [*operands, "Y"]
         width = max(int(values[f"{port}_WIDTH"]) for port in ports)
-        for port in operands:
-            wire = f"$wide{next(numbers)}"
+        for port in ports:
+            wire, spare = f"$wide{next(numbers)}", width - int(values[f"{port}_WIDTH"])
+            if not spare:
+                continue
+            cell = re.sub(rf"(parameter \\{port}_WIDTH) .*", rf"\g<1> {width}", cell)
+            if port == "Y":
+                extensions += f"wire width {spare} {wire}\n"
+                cell = re.sub(r"(connect \\Y) (.*)", rf"\1 {{ {wire} \2 }}", cell)
+                continue
             extensions += (
                 f"wire width {width} {wire}\ncell $pos {wire}_cell\n"
                 f"parameter \\A_SIGNED {values[f'{port}_SIGNED']}\n"
                 f"parameter \\A_WIDTH {values[f'{port}_WIDTH']}\nparameter \\Y_WIDTH {width}\n"
                 f"connect \\A {values[port]}\nconnect \\Y {wire}\nend\n"
             )
-            cell = re.sub(rf"(parameter \\{port}_WIDTH) .*", rf"\g<1> {width}", cell)
             cell = re.sub(rf"(connect \\{port}) .*", rf"\g<1> {wire}", cell)
         return extensions + cell
 

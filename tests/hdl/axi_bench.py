@@ -18,7 +18,7 @@ from cocotbext.axi import (
 
 from tauscope.sim.runner import bench_arguments
 
-LIMIT = {"timeout_time": 5, "timeout_unit": "ms"}
+LIMIT = {"timeout_time": 1, "timeout_unit": "ms"}
 
 
 class Rig:

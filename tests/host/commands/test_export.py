@@ -146,14 +146,14 @@ def run_bench(folder, codes, simulator, **case):
     return constants
 
 
-def run_banks_bench(folder, bank, codes, simulator):
-    blocks = accumulate(bank, [codes], [BLOCK] * BLOCKS)
+def run_banks_bench(folder, bank, codes, simulator, length=BLOCK):
+    blocks = accumulate(bank, [codes], [length] * BLOCKS)
     results = [Result(block, number) for number, block in enumerate(blocks)]
     packets = {
         name: [encode_result(bank.shape, each, name != "results") for each in results]
         for name in ("results", "with totals")
     }
-    return run_bench(folder, codes, simulator, block=BLOCK, **packets)
+    return run_bench(folder, codes, simulator, block=length, **packets)
 
 
 def run_c(folder, program, packet):
@@ -176,8 +176,9 @@ def test_a_clock_below_the_rate_gets_wide_beats(tauscope, tmp_path):
     setup.write_text(WIDE)
     assert "4 samples a beat" in tauscope("export", setup, "-o", tmp_path, "--clock", 16e6).out
     bank = load_design(setup).bank
-    codes = np.random.default_rng(0).integers(-2048, 2048, (BLOCK * BLOCKS + 2, 24))
-    assert run_banks_bench(tmp_path, bank, codes, "verilator")["SAMPLES_PER_BEAT"] == 4
+    length = 150  # a live source's block must outlast the packet before it
+    codes = np.random.default_rng(0).integers(-2048, 2048, (length * BLOCKS + 2, 24))
+    assert run_banks_bench(tmp_path, bank, codes, "verilator", length)["SAMPLES_PER_BEAT"] == 4
 
 
 @pytest.mark.slow
