@@ -1,5 +1,6 @@
 """From a window's sums to the paths within it."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -18,6 +19,7 @@ from tauscope.model.window.segments import Segment, Segments
 from tauscope.model.window.sums import in_bands
 
 _ON_EDGE = 1.0  # cells from an edge of the window, on either side
+_WORTH_A_WARNING = 3e-3  # of the strongest path's power: real traces hold weaker ones everywhere
 _WEAKEST = 1e-5  # of the strongest path's power: no real pulse is known better
 _FALSE_SEGMENT = 1e-3  # the chance a block that noise alone has a segment fitted
 _RIVAL = 10  # a segment whose peak is this far below the paths asked for holds none of them
@@ -102,7 +104,7 @@ class WindowEstimator:
 
     def _edge_warnings(self, paths: list[Path], inside: list[Path]) -> list[str]:
         window, reach = self._setup.timing.window or [], _ON_EDGE * self._design.resolution
-        least = _WEAKEST * max((path.power for path in inside), default=0)
+        least = _WORTH_A_WARNING * max((path.power for path in inside), default=0)
         return [
             f"an echo at {path.delay:.4g} s lies on the window's edge, so it "
             f"{'is less certain' if self._is_inside(path) else 'was left out'}; "
@@ -149,25 +151,33 @@ class WindowEstimator:
         cells = cells % len(design.bands)
         return [path for path, at in zip(paths, cells, strict=True) if at < piece.high - piece.low]
 
+    def _where(self, piece: Segment) -> str:
+        design = self._design
+        ends = design.resolution * np.array([piece.low, piece.high])
+        low, high = np.clip(ends + design.start - design.response.middle, *self._setup.window)
+        return f"from {low:.3g} s to {high:.3g} s, "
+
     def _joined(self, fits: list[tuple[Segment, Estimate]]) -> Estimate:
         """The strongest paths of all segments, with the warnings of those that they lie in."""
         paths = sorted((p for _, fit in fits for p in fit.paths), key=lambda path: -path.power)
         inside = [path for path in paths if self._is_inside(path)]
         kept = [path for path in inside if path.power >= _WEAKEST * inside[0].power]
         kept = kept[: self._setup.paths]
-        warnings = [
-            text
-            for piece, fit in fits
-            if piece is fits[0][0] or any(path in kept for path in fit.paths)
-            for text in fit.warnings
-        ]
+        warnings: dict[str, str] = {}
+        for piece, fit in fits:
+            if piece is fits[0][0] or any(path in kept for path in fit.paths):
+                where = self._where(piece) if len(fits) > 1 else ""
+                for text in fit.warnings:  # each kind once, from the strongest segment that has it
+                    warnings.setdefault(re.sub(r"[-+.e]*\d", "", text), where + text)
         energies = [sum(p.power for p in fit.paths if self._is_inside(p)) for _, fit in fits]
         missed = sum(
             energy * fit.unexplained for energy, (_, fit) in zip(energies, fits, strict=True)
         )
         missed += sum(path.power for path in inside[len(kept) :])
         outside = [path for path in paths if not self._is_inside(path)]
-        return Estimate(kept + outside, warnings, missed / sum(energies) if inside else 0.0)
+        return Estimate(
+            kept + outside, [*warnings.values()], missed / sum(energies) if inside else 0.0
+        )
 
 
 def _scatter(block: Block) -> np.ndarray:
