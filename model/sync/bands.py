@@ -14,10 +14,11 @@ from tauscope.model.design import Design
 from tauscope.model.estimator import Estimator
 from tauscope.model.estimator.drift import Drift
 from tauscope.model.estimator.manifold import bank_manifold
+from tauscope.model.sync.aliases import Aliases
 from tauscope.model.sync.clock import FASTEST, UNSEEN, Clock, Sighting
 
 _LONGEST_SEGMENT = 128  # periods; two or three segments are left out for lost samples
-_SHORTEST_SEGMENT = 8
+_SHORTEST_SEGMENT = 16
 _SMEAR = 0.5  # cells in a segment, at the fastest clock and before its rate is known
 _WIDEST_STEP = 0.6  # cells; noise at the weakest signal that is followed stays below this
 _GRID_PER_BAND = 8
@@ -25,6 +26,7 @@ _SIGNIFICANCE = 6  # standard deviations of the noise
 # Directions this far below the strongest count half, so a smeared echo still pulls to its middle.
 _LOADING = 10**-2.5
 _MISFIT = 0.15  # of the signal: a segment that leaves this much more than usual fits poorly
+_SPOILT = 2  # times the unexplained energy of its neighbours
 _RENEWAL = 64  # segments between estimates of the paths, once they have settled
 _RETRY = 16  # segments between searches for a signal that is not there
 
@@ -33,13 +35,18 @@ CHANGED = "the echoes changed at a stroke, so this block may mix the old with th
 
 def segment_length(design: Design, block: int) -> int:
     longest = min(_LONGEST_SEGMENT, int(_SMEAR / (FASTEST * len(design.bands))))
-    return max(_SHORTEST_SEGMENT, min(longest, block // 4))
+    return max(min(longest, max(_SHORTEST_SEGMENT, block // 16), block), 4)
 
 
 def summed(outputs: np.ndarray) -> Block:
-    products = outputs.T @ outputs.conj()
-    imag = products.imag if np.iscomplexobj(outputs) else None
-    return Block(products.real, imag, len(outputs), total=outputs.sum(axis=0))
+    """In double precision. Real products of the parts take half the time of complex ones."""
+    parts = np.ascontiguousarray(outputs).view(outputs.real.dtype).astype(float, copy=False)
+    products, total = parts.T @ parts, np.ones(len(parts)) @ parts
+    if not np.iscomplexobj(outputs):
+        return Block(products, None, len(parts), total=total)
+    real = products[::2, ::2] + products[1::2, 1::2]
+    imag = products[1::2, ::2] - products[::2, 1::2]
+    return Block(real, imag, len(parts), total=total.view(complex))
 
 
 class BandLock:
@@ -47,6 +54,7 @@ class BandLock:
 
     def __init__(self, design: Design) -> None:
         self._estimator, self._manifold = Estimator(design), bank_manifold(design)
+        self._aliases = Aliases(design, self._manifold)
         self._period, self._bands = design.setup.period, design.bands
         self._to_bands, self._from_bands = design.to_bands.T, np.linalg.inv(design.to_bands).T
         count = len(self._bands)
@@ -62,13 +70,25 @@ class BandLock:
         self._renewal = 2
         self._elapsed = self._misses = 0
 
-    def rehearse(self, segments: Sequence[np.ndarray]) -> None:
-        """Learns the paths and the rate from the first segments, which `align` then gets again."""
+    def rehearse(self, segments: Sequence[np.ndarray]) -> int:
+        """Learns the paths and the rate from the first segments, which `align` then gets again.
+
+        Returns 1 if the very first is to be left out: a jump in it has nothing to show against.
+        """
         for segment in segments:
             self.align(segment)
         self.clock.restart()
         self._elapsed = self._misses = 0
         self._recent = []
+        if self._outside is None or len(segments) < 3:
+            return 0
+        left = [self._least_unexplained(segment) for segment in segments[:3]]
+        return int(left[0] > _SPOILT * max(left[1:]))
+
+    def _least_unexplained(self, outputs: np.ndarray) -> float:
+        shifts = self.clock.rate * np.arange(len(outputs))
+        series = self._series((outputs @ self._to_bands) * self._turns(shifts))
+        return self._refined(series, int((self._grid_turns @ series).real.argmin()))[1]
 
     def align(self, outputs: np.ndarray) -> tuple[np.ndarray, Sighting]:
         """`outputs` is the next segment of d[n], as (periods, outputs)."""
@@ -85,7 +105,8 @@ class BandLock:
         if shift is not None:
             jump = self.clock.sight(middle, foreseen + shift)
             # The last step's slope is noisier than the rate, but keeps up with a wandering clock.
-            bands = unturned * self._turns(foreseen + shift + self.clock.last_slope * times)
+            shifts = foreseen + shift + self.clock.last_slope * times
+            bands = self._aliases.restored(unturned * self._turns(shifts), shifts)
         aligned = self._outputs(bands, outputs)
         self._misses = 0 if fits else self._misses + 1
         if fits and not jump:
@@ -115,7 +136,9 @@ class BandLock:
         paths = self._estimator.estimate(summed(outputs)).paths
         if not paths:
             return
-        vectors = self._manifold.vectors(np.array([path.delay for path in paths]) / self._period)[0]
+        delays = np.array([path.delay for path in paths]) / self._period
+        self._aliases.expect(delays)
+        vectors = self._manifold.vectors(delays)[0]
         model = (vectors * [path.power for path in paths]) @ vectors.conj().T
         model /= _LOADING * np.linalg.norm(model, 2) or 1.0
         whitening = self._manifold.whitening @ self._from_bands.T

@@ -91,5 +91,8 @@ class Clock:
         times, positions = np.concatenate([run - run.mean(axis=0) for run in runs]).T
         spread = times @ times
         rate = times @ positions / spread
-        variance = np.sum((positions - rate * times) ** 2) / freedom
+        errors = positions - rate * times
+        # Errors that persist from one sighting to the next, as wander does, average out less.
+        persistence = max(errors[1:] @ errors[:-1] / (errors @ errors or 1.0), 0.0)
+        variance = errors @ errors / freedom * min((1 + persistence) / (1 - persistence), freedom)
         return Drift(float(rate), float(np.sqrt(variance / spread)))

@@ -30,6 +30,10 @@ _CLIPPED = "the first path is clipped, so all delays may share an error; lower t
 _UNLIKE = "the first path does not look like the pulse, so all delays may share an error"
 
 
+def are_alike(one: Peak, other: Peak) -> bool:
+    return 1 / _ALIKE < one.power / other.power < _ALIKE
+
+
 class ShotLock:
     """Positions are in samples from the stream's first."""
 
@@ -48,7 +52,7 @@ class ShotLock:
     def follow(self, envelope: Envelope) -> tuple[float, Sighting]:
         """`envelope` spans the period around the foreseen position."""
         assert self._last
-        (last, before), foreseen = self._last, self.foresee()
+        last, foreseen = self._last[0], self.foresee()
         tolerance = self.clock.tolerance(self._shot) * self._period
         near = envelope.peak_near(foreseen)
         near = near if near and abs(near.position - foreseen) <= tolerance else None
@@ -68,19 +72,24 @@ class ShotLock:
             return first.position, Sighting(doubt=_REPLACED)
         if near and is_steady:
             return near.position, self._accept(near, envelope)
-        if first and 1 / _ALIKE < first.power / last.power < _ALIKE:
-            # A path that was there before is not the first one, moved.
-            offset = first.position - foreseen
-            old = before.peak_near(last.position + offset)
-            is_itself = old and abs(old.position - last.position) < envelope.step
-            if not old or is_itself or not 1 / 2 < old.power / first.power < 2:
-                self._disputes = 0
-                return first.position, self._accept(first, envelope)
+        if first and are_alike(first, last) and not self._was_there(first):
+            self._disputes = 0
+            return first.position, self._accept(first, envelope)
         if near and near.power > max(envelope.noise_limit(), last.power / _ALIKE**2):
             self._shot += 1
             return near.position, Sighting(fits=False)
         self._shot += 1
         return foreseen, Sighting(doubt=_MISSING if first else UNSEEN, fits=False)
+
+    def _was_there(self, peak: Peak) -> bool:
+        """If so it is an echo that the first path has left alone, and not that path, moved."""
+        assert self._last
+        last, before = self._last
+        place = last.position + peak.position - self.foresee()
+        old = before.peak_near(place)
+        if not old or abs(old.position - last.position) < before.step:
+            return False
+        return abs(old.position - place) < before.step and are_alike(old, peak)
 
     def _accept(self, peak: Peak, envelope: Envelope) -> Sighting:
         jump = self.clock.sight(self._shot, peak.position / self._period - self._shot)

@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -78,27 +79,30 @@ def _listening(address: Address) -> socket.socket:
 
 @contextmanager
 def _running(application: web.Application, listener: socket.socket) -> Iterator[None]:
-    # A malformed request gets its status code, and no traceback among the results.
-    silent = logging.Logger(__name__, logging.CRITICAL)
-    runner = web.AppRunner(
-        application,
-        access_log=None,
-        logger=silent,
-        keepalive_timeout=_IDLE_CONNECTION,
-        shutdown_timeout=_LAST_ANSWERS,
-    )
-    with asyncio.Runner() as events:
-        loop = events.get_loop()
-        events.run(runner.setup())
-        events.run(web.SockSite(runner, listener).start())
-        thread = threading.Thread(target=loop.run_forever, name="page", daemon=True)
-        thread.start()
-        try:
-            yield
-        finally:
-            loop.call_soon_threadsafe(loop.stop)
-            thread.join()
-            events.run(runner.cleanup())
+    """Until the thread is ready, connections wait in the listener's queue."""
+    stop: Future[None] = Future()
+
+    async def serve() -> None:
+        runner = web.AppRunner(
+            application,
+            access_log=None,
+            # A malformed request gets its status code, and no traceback among the results.
+            logger=logging.Logger(__name__, logging.CRITICAL),
+            keepalive_timeout=_IDLE_CONNECTION,
+            shutdown_timeout=_LAST_ANSWERS,
+        )
+        await runner.setup()
+        await web.SockSite(runner, listener).start()
+        await asyncio.wrap_future(stop)
+        await runner.cleanup()
+
+    thread = threading.Thread(target=lambda: asyncio.run(serve()), name="page", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set_result(None)
+        thread.join()
 
 
 def _application(address: Address, feed: Feed) -> web.Application:

@@ -11,7 +11,7 @@ from tauscope.host.sources.stream.layout import Layout, read_layout
 from tauscope.host.sources.stream.pieces import Folder, Meter, Piece, rails_of, row_frames
 from tauscope.model.setup import Setup
 
-_LARGEST = 1e30  # beyond any signal, and other types read as floats soon pass it
+_LARGEST = 1e15  # beyond any signal, and other types read as floats soon pass it
 
 
 def raw_pieces(inlet: Inlet, setup: Setup, selection: Selection) -> Iterator[Piece]:
@@ -29,8 +29,18 @@ def raw_pieces(inlet: Inlet, setup: Setup, selection: Selection) -> Iterator[Pie
             warnings.append("some samples were NaN, infinite or huge, and were taken as 0")
         coding = coding or _coding(values, sampler.bits, selection.coding)
         meter = meter or Meter(_rails(values, sampler.bits))
+        yield meter.piece(_decoded(values, coding, sampler.is_complex), warnings)
+
+
+def _decoded(values: np.ndarray, coding: Coding, is_complex: bool) -> np.ndarray:
+    """In single precision where that holds the values exactly, as it is faster."""
+    if coding.twos:
         parts = coding.decode(values)
-        yield meter.piece(parts.view(complex) if sampler.is_complex else parts, warnings)
+    else:
+        parts = values.astype(np.result_type(values, np.float32), order="C")
+        if coding.zero:
+            parts -= coding.zero
+    return parts.view(np.result_type(parts, np.complex64)) if is_complex else parts
 
 
 def _rows(inlet: Inlet, layout: Layout, frames: int) -> Iterator[np.ndarray]:

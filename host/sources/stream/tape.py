@@ -14,7 +14,7 @@ class Tape:
 
     def __init__(self, pieces: Iterable[Piece], period: float) -> None:
         self._pieces, self._period = iter(pieces), round(period)
-        self._values = np.zeros(0)
+        self._values = np.zeros(0, np.float32)
         self._clips = np.zeros(0, int)  # the number of a sample, for each part of it at a rail
         self._warnings: deque[tuple[int, str]] = deque()
         self._first = self.end = 0

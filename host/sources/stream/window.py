@@ -10,23 +10,23 @@ import numpy as np
 from tauscope.host.sources.stream.pieces import Piece
 from tauscope.host.sources.stream.tape import Tape
 from tauscope.model.datapath import Block
+from tauscope.model.sync.bands import summed
 from tauscope.model.sync.clock import UNSEEN, Sighting
 from tauscope.model.sync.envelope import Compressor, Envelope, Peak
-from tauscope.model.sync.first_path import ShotLock
+from tauscope.model.sync.first_path import ShotLock, are_alike
 from tauscope.model.window.design import MOST_COVARIANCE_BANDS, WindowDesign
 from tauscope.model.window.sums import Shots, band_outputs
 
-_BATCH_SAMPLES = 1 << 16  # short periods are worked on this many samples at a time
+_BATCH_SAMPLES = 1 << 18  # short periods are worked on this many samples at a time
 _QUIET_START = 16  # periods that may pass before the signal does, with no result and no warning
-_ALIKE = 10  # a ratio of powers: beyond it, the first of two periods caught the signal's onset
 
 
 def shots_summed(outputs: np.ndarray, block: int) -> Block:
     """As `sum_shots` would, for part of a block of that length."""
     has_matrix = block > 1 and outputs.shape[1] <= MOST_COVARIANCE_BANDS
-    products = outputs.T @ outputs.conj() if has_matrix else np.zeros((0, 0), complex)
     powers = np.sum(outputs.real**2 + outputs.imag**2, axis=0)
-    return Block(products.real, products.imag, len(outputs), 0, 0, outputs.sum(axis=0), powers)
+    sums = summed(outputs if has_matrix else outputs[:, :0])
+    return replace(sums, total=outputs.sum(axis=0), powers=powers)
 
 
 def even_shots(tape: Tape, design: WindowDesign, block: int) -> Iterator[Piece]:
@@ -94,11 +94,12 @@ def cut_out(
 ) -> Iterator[Piece]:
     """d of each shot, in the window and in the `reference`."""
     earliest = min(design.first_sample, reference.first_sample if reference else 0, 0)
+    high = _heard(design)[1]
     for piece in positioned:
         rows, clipped = _outputs(tape, design, piece.rows)
         around = Piece(*_outputs(tape, reference, piece.rows)) if reference else None
         known = piece.rows[~np.isnan(piece.rows)]
-        level, warnings = tape.news(known[-1] + _heard(design)[1] if len(known) else tape.end)
+        level, warnings = tape.news(known[-1] + high if len(known) else tape.end)
         if len(known):
             tape.forget(known[-1] + 2 * earliest)
         warnings += piece.warnings
@@ -126,14 +127,14 @@ class _Watch:
         return envelope.between(start, start + self._period)
 
     def first_path(self, start: float) -> tuple[Peak, Envelope] | None:
-        """In the period from `start` on, if the period after bears it out."""
+        """In the period from `start` on, if the next bears it out: an onset may be cut short."""
         rough = self.period_from(start).first_peak(is_period=True)
         if not rough:
             return None
         envelope = self.period_from(rough.position - self._period / 2)
         peak = envelope.peak_near(rough.position)
         later = self.period_from(rough.position + self._period / 2).first_peak(is_period=True)
-        if peak and later and 1 / _ALIKE < later.power / peak.power < _ALIKE:
+        if peak and later and are_alike(peak, later):
             return replace(peak, is_guess=rough.is_guess), envelope
         return None
 
