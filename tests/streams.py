@@ -14,6 +14,19 @@ from scipy import signal
 SONAR = Path(__file__).parents[1] / "examples" / "sonar.toml"
 RATE, PING, SPEED = 48000, 4800, 343
 DELAYS = np.array([0.131, 0.212, 0.433])
+GAUGE = """
+period = 100e-6
+[pulse]
+shape = "gaussian"
+width = 0.4e-6
+carrier = 5e6
+[sampler]
+rate = 50e6
+[timing]
+sync = "signal"
+window = [-1e-6, 12e-6]
+"""
+BACK_WALLS = np.array([0, 3.38e-6, 6.76e-6, 10.14e-6])
 
 
 def reference_setup(folder, top="", samples="real", timing='sync = "signal"'):
@@ -60,6 +73,12 @@ def pings(count, echoes, ppm=0, start=0.0137, noise=1e-3, seed=0):
     heard = sum(gain * chirp((times - 2 * far / SPEED) % period) for far, gain in echoes.items())
     heard = signal.resample_poly(heard, 1, fine, window=("kaiser", 9))
     return 0.3 * heard + noise * np.random.default_rng(seed).standard_normal(len(heard))
+
+
+def ultrasound(times):
+    since = times[..., None] - BACK_WALLS
+    echoes = np.exp(-4 * np.log(2) * (since / 0.4e-6) ** 2) * np.cos(2e6 * np.pi * 5 * since)
+    return echoes @ [0.5, -1, 0.6, -0.3] + np.random.default_rng(0).normal(0, 0.01, times.shape)
 
 
 def written(path, samples, stored="<i2"):

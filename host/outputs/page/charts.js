@@ -27,7 +27,7 @@ function draw(id, traces, axes) {
   Plotly.react(id, traces, layout, { staticPlot: true, responsive: true });
 }
 
-export function drawProfile({ profile, paths }, { delay, distance }) {
+export function drawProfile({ profile, paths }, { delay, distance, metres }) {
   const x = profile.delays.map((seconds) => seconds / delay.scale);
   const y = profile.levels.map((level) => Math.max(level, FLOOR_DB - 1));
   const range = [x[0], x.at(-1)];
@@ -53,9 +53,10 @@ export function drawProfile({ profile, paths }, { delay, distance }) {
   if (distance) {
     traces.push({ x: [], y: [], xaxis: "x2" });
     axes.xaxis2 = axis(`distance (${distance.unit})`, {
-      range: range.map((end) => (end * delay.scale) / distance.scale),
+      range: range.map((end) => (end * delay.scale * metres) / distance.scale),
       overlaying: "x",
       side: "top",
+      tickmode: "auto",
       showgrid: false,
     });
   }

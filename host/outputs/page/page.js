@@ -44,6 +44,7 @@ function showReading() {
   for (const [key, text] of Object.entries(chosenTrack === null ? reading : chosen)) {
     element(`reading-${key}`).textContent = text;
   }
+  element("reading-value").style.setProperty("--length", element("reading-value").textContent.length);
   const { tHead, tBodies } = element("paths");
   tHead.rows[0].replaceChildren(...shown.layout.columns.map((title) => make("th", title)));
   // Rows are reused: one that is replaced under a finger loses the tap.

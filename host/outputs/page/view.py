@@ -9,13 +9,12 @@ from tauscope.host.outputs.csv_file import csv_header
 from tauscope.host.outputs.profile import echo_profile
 from tauscope.host.results import PathResult, Result
 from tauscope.host.sources.source import Source
-from tauscope.host.units import decimals_for, distance, prefix_for, reach_of
+from tauscope.host.units import decimals_for, distance, prefix_for, quantity, reach_of
 from tauscope.model.datapath import Block
 from tauscope.model.design import Design
 from tauscope.model.window.sums import in_bands
 
 _SILENCE_DB = -120.0
-_MOST_DECIMALS = 6  # a phone's width
 
 
 class View:
@@ -28,6 +27,7 @@ class View:
         titles = [f"{key} ({unit['unit']})" for key, unit in self._units.items()]
         columns = ["path", *titles, "± std", "dB"]
         self.layout = {"columns": columns, "header": csv_header(self.setup), **self._units}
+        self.layout["metres"] = distance(self.setup, 1.0)  # for a second of delay
 
     def of(self, result: Result) -> dict[str, Any]:
         strongest = max((path.power for path in result.paths), default=0) or 1.0
@@ -121,18 +121,17 @@ def _decibels(ratio: float) -> float:
     return max(float(10 * np.log10(ratio + 1e-300)), _SILENCE_DB)
 
 
-def _digits(value: float, deviation: float, unit: dict[str, Any]) -> tuple[str, str]:
+def _digits(
+    value: float, deviation: float, unit: dict[str, Any], digits: int = 2
+) -> tuple[str, str]:
+    """To the place of so many `digits` of the deviation."""
     value, deviation = value / unit["scale"], deviation / unit["scale"]
-    places = min(decimals_for(deviation), _MOST_DECIMALS) if 0 < deviation < np.inf else 0
-    # An error bar is rounded up, so that it never reads 0.
-    shown = max(deviation, 10.0**-places) if deviation else 0.0
-    return f"{value:.{places}f}", f"{shown:.{places}f}"
+    places = decimals_for(deviation * 10 ** (2 - digits)) if 0 < deviation < np.inf else 0
+    return f"{value:.{places}f}", f"{deviation:.{places}f}"
 
 
 def _figures(name: str, value: float, deviation: float, unit: dict[str, Any]) -> dict[str, str]:
-    figures, error = _digits(value, deviation, unit)
-    return {
-        "name": name,
-        "value": f"{figures} {unit['unit']}",
-        "error": f"± {error} {unit['unit']}",
-    }
+    figures = _digits(value, deviation, unit, digits=1)[0]
+    is_finite = np.isfinite(deviation)
+    error = quantity(float(f"{deviation:.2g}"), unit["unit"][-1]) if is_finite else "∞"
+    return {"name": name, "value": f"{figures} {unit['unit']}", "error": f"± {error}"}

@@ -21,7 +21,8 @@ from tauscope.model.sync.first_path import Reference, ShotLock
 from tauscope.model.window.design import WindowDesign
 
 _BLOCK_SECONDS = 0.2
-_LEAST_BLOCK = 16  # periods, behind a bank with taps; a window needs only one shot
+_LEAST_BLOCK = 16  # periods, behind a bank with taps
+_SLOW_SHOTS = 0.05  # seconds: a hand moves a wavelength between such, so each stands alone
 _NO_CLOCK = 2 * FASTEST  # crystals do not differ by this much
 
 _Cut = Callable[[Iterable[Piece], Summed], Iterator[Finished]]
@@ -29,7 +30,9 @@ _Cut = Callable[[Iterable[Piece], Summed], Iterator[Finished]]
 
 def default_block(setup: Setup) -> int:
     """A few results a second."""
-    return max(round(_BLOCK_SECONDS / setup.period), 1 if setup.is_windowed else _LEAST_BLOCK)
+    if setup.is_windowed:
+        return 1 if setup.period >= _SLOW_SHOTS else round(_BLOCK_SECONDS / setup.period)
+    return max(round(_BLOCK_SECONDS / setup.period), _LEAST_BLOCK)
 
 
 def check_sync(setup: Setup) -> None:

@@ -2,35 +2,16 @@
 
 import numpy as np
 import pytest
-from streams import PING, SONAR, column, pings
+from streams import BACK_WALLS, GAUGE, PING, SONAR, column, pings, ultrasound
 
 from tauscope import measure
 
 ROOM = {0: 1, 1.234: 0.3, 2.5: -0.1, 4.0: 0.05}
 WALLS = list(ROOM)[1:]
-GAUGE = """
-period = 100e-6
-[pulse]
-shape = "gaussian"
-width = 0.4e-6
-carrier = 5e6
-[sampler]
-rate = 50e6
-[timing]
-sync = "signal"
-window = [-1e-6, 12e-6]
-"""
-BACK_WALLS = np.array([0, 3.38e-6, 6.76e-6, 10.14e-6])
 
 
 def distances(result):
     return [path.distance for path in result.paths]
-
-
-def ultrasound(times):
-    since = times[..., None] - BACK_WALLS
-    echoes = np.exp(-4 * np.log(2) * (since / 0.4e-6) ** 2) * np.cos(2e6 * np.pi * 5 * since)
-    return echoes @ [0.5, -1, 0.6, -0.3] + np.random.default_rng(0).normal(0, 0.01, times.shape)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """The page in headless Chromium, on a phone's screen."""
 
 import csv
+import re
 import shutil
 from dataclasses import replace
 
@@ -53,10 +54,12 @@ def test_the_page_follows_a_run_from_its_start_to_the_next_run(page, capfd, monk
         take(first)
         expect(status).to_have_text("Live")
         expect(reading).to_contain_text("1.23")
-        expect(page.locator("#reading-error")).to_contain_text("± 0.000")
+        expect(page.locator("#reading-error")).to_have_text(re.compile(r"± \d+ µm"))
         expect(page.locator("#level-text")).to_have_text("-6 dBFS peak")
         expect(page.locator("#profile .textpoint")).to_have_text(["1", "2", "3"])
         expect(page.locator("#history .point")).to_have_count(3)
+        metres = page.evaluate("document.getElementById('profile').layout.xaxis2.range")
+        assert metres == pytest.approx([0.17, 6], abs=0.02)
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
         page.get_by_role("button", name="Pause").tap()

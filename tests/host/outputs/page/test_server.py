@@ -8,9 +8,10 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 import echoes
+import numpy as np
 import pytest
 from echoes import refusal
-from streams import next_result, running, send, written
+from streams import GAUGE, next_result, running, send, ultrasound, written
 
 from tauscope import measure
 from tauscope.host.load import load_any_design
@@ -121,3 +122,14 @@ def test_a_boards_level_comes_from_its_sums(measured):
         )
         shown = View(source).of(replace(result, basis=replace(result.basis, block=block)))
         assert shown["level"]["decibels"] == pytest.approx(expected, abs=0.5)
+
+
+def test_a_gauges_reading_is_its_thickness(tmp_path):
+    setup = tmp_path / "gauge.toml"
+    setup.write_text(f"speed = 5920\n{GAUGE}[thickness]\n".replace("[-1e-6,", "[2e-6,"))
+    result = next(measure(setup, ultrasound(np.arange(20000) / 50e6 % 100e-6 - 30e-6)))
+    view = View(Source(load_any_design(setup), []))
+    reading = view.of(result)["reading"]
+    assert (reading["name"], reading["value"][-3:]) == ("Thickness", " mm")
+    assert float(reading["value"][:-3]) == pytest.approx(5920 * 3.38e-3 / 2, abs=0.005)
+    assert view.of(replace(result, thickness=None))["reading"]["value"] == "–"

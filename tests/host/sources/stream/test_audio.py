@@ -103,7 +103,7 @@ def test_the_sonar_example_measures_a_room_and_survives_lost_samples(room):
     room, env = room
     with running(SONAR, "--audio", "--json", env=env) as process:
         # A busy machine loses buffers of its own, so results are waited for, not counted.
-        results = (next_result(process) for _ in range(150))
+        results = (next_result(process) for _ in range(300))
         clean = (result for result in results if not result["warnings"])
         before = list(islice(clean, 4))
         room.to_lose = 777

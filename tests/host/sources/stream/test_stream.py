@@ -152,7 +152,7 @@ def test_clipping_counts_only_within_a_window(stream, tmp_path):
     setup, heard = unlocked_sonar(tmp_path), pings(2, ROOM, start=0)
     for at, is_reported in ((4000, False), (1000, True)):
         samples = np.where(np.arange(len(heard)) % PING == at, 32767, np.rint(32768 * heard))
-        (result,) = stream(setup, written(tmp_path / "x.s16", samples)).objects
+        (result,) = stream(setup, written(tmp_path / "x.s16", samples), "--block", 2).objects
         assert ("clipped 2 samples" in str(result["warnings"])) == is_reported
 
 
