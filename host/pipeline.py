@@ -11,12 +11,21 @@ from tauscope.host.sources.source import Lock, Source, SourceBlock, Stored
 from tauscope.host.units import distance
 from tauscope.model.designs import cells_of, estimator_for, history_of
 from tauscope.model.estimator import Estimate
-from tauscope.model.estimator.drift import Drift, common_drift, follow, probe_drift, tracker_for
+from tauscope.model.estimator.drift import (
+    Drift,
+    Jump,
+    common_drift,
+    common_jump,
+    follow,
+    probe_drift,
+    tracker_for,
+)
 from tauscope.model.estimator.tracking import Track, wrapped
 from tauscope.model.thickness import Gauge
 from tauscope.model.window.design import WindowDesign
 
 _CLEAR_SILENCE = 0.7  # of the longest, from which another silence rivals it
+_FEW_BLOCKS = 8
 _SAME_PATH = 0.3  # cells
 
 Take = Callable[[Result], object]
@@ -50,7 +59,7 @@ class _Stage:
         self._estimator = estimator_for(design)
         is_gauge = design.setup.thickness is not None
         self._gauge = Gauge(design) if is_gauge and isinstance(design, WindowDesign) else None
-        self._surveyed = source.stored and self._survey(source.stored)
+        self._surveyed, self._jump = self._survey(source.stored) if source.stored else (None, None)
         self._tracker = tracker_for(cells_of(design))
         self._first: Track | None = None
         self._blocks = 0
@@ -65,6 +74,8 @@ class _Stage:
         drift, warnings = self._drift(block.lock), list(block.warnings)
         if drift and not block.lock:
             warnings.append(drift.warning(period))
+        if jump := None if block.lock else self._jump_in(tracks, middle, sums.periods):
+            warnings.append(jump.warning(period, self._setup.period_samples))
         wall = self._gauge.measure(sums) if self._gauge else None
         result = Result(
             paths=paths,
@@ -87,14 +98,23 @@ class _Stage:
         self._elapsed += block.skipped + sums.periods
         return result
 
-    def _survey(self, stored: Stored) -> Drift | None:
+    def _survey(self, stored: Stored) -> tuple[Drift | None, Jump | None]:
         # An estimator of its own, so that no block starts from a probe's answer.
         design, estimator = self._source.design, copy(self._estimator)
 
         def estimate_at(first: int, length: int) -> Estimate:
             return estimator.estimate(stored.block(first, length))
 
-        return probe_drift(estimate_at, stored.periods, self._setup.period, cells_of(design))
+        period, samples = self._setup.period, self._setup.period_samples
+        return probe_drift(estimate_at, stored.periods, period, cells_of(design), samples)
+
+    def _jump_in(self, tracks: list[Track], middle: float, periods: int) -> Jump | None:
+        """The tracks show a jump, unless the blocks are too few; the survey then stands in."""
+        stored, jump = self._source.stored, self._jump
+        if stored and jump and _FEW_BLOCKS * periods > stored.periods:
+            is_here = jump.after < middle + periods / 2 and middle - periods / 2 < jump.before
+            return jump if is_here else None
+        return common_jump(tracks, self._setup.period_samples) if self._source.has_clock else None
 
     def _drift(self, lock: Lock | None) -> Drift | None:
         if lock is None:

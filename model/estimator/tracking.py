@@ -10,6 +10,8 @@ import numpy as np
 
 _REMEMBERED = 8  # sightings that give a track its speed
 _MAX_TRACKS = 512
+_BREAK = 10  # standard deviations off its line, from which a path has jumped
+_UNSETTLED = 3  # sightings; the block that holds a jump shows neither the old nor the new place
 _SHIFT_TRIALS = 4  # the strongest paths, whose pairings suggest a common shift
 
 
@@ -41,10 +43,22 @@ class Line:
         self.xy += weight * dx * (y - self.y)
         self.yy += weight * dy * (y - self.y)
 
+    def break_off(self) -> None:
+        """Later points get an offset of their own, and share the slope."""
+        self.points, self.weight = self.points - bool(self.weight), 0.0
+
+    def surprise(self, x: float, y: float, deviation: float) -> tuple[float, float]:
+        """How far a point lies off the line, and the standard deviation of that."""
+        slope = self.xy / self.xx
+        misfit = max(1.0, (self.yy - slope * self.xy) / (self.points - 2))
+        variance = deviation**2 + 1 / self.weight + (x - self.x) ** 2 / self.xx
+        return y - self.y - slope * (x - self.x), float(np.sqrt(misfit * variance))
+
 
 @dataclass
 class Track:
-    """`position` is the unwrapped delay at the last sighting."""
+    """`position` is the unwrapped delay at the last sighting. Just after a jump, `left` holds the
+    line that it left, and the time at which it was last on that."""
 
     number: int
     time: float = 0.0
@@ -55,12 +69,27 @@ class Track:
     recent: deque[tuple[float, float, float]] = field(
         default_factory=lambda: deque(maxlen=_REMEMBERED)
     )
+    left: tuple[Line, float] | None = None
+    _lately: Line = field(default_factory=Line)
+
+    def begin_again(self) -> None:
+        """After a jump, what came before says nothing of where the path will be."""
+        self.left, self._lately = None, Line()
+        self.recent.clear()
+        self.line.break_off()
 
     def sight(self, time: float, position: float, deviation: float, power: float) -> None:
+        if self.left and sum(when > self.left[1] for when, *_ in self.recent) >= _UNSETTLED:
+            self.left = None
+        if not self.left and self._lately.points > 2 and self._lately.xx > 0:
+            off, doubt = self._lately.surprise(time, position, deviation)
+            self.left = (self._lately, self.time) if abs(off) > _BREAK * doubt else None
+        if self.left:
+            self.line.break_off()
         self.time, self.position, self.power = time, position, power
         self.line.add(time, position, deviation)
         self.recent.append((time, position, deviation))
-        lately = Line()
+        lately = self._lately = Line()
         for sighting in self.recent:
             lately.add(*sighting)
         # A speed that is only noise would carry a faded path away.
