@@ -18,7 +18,6 @@ from tauscope.model.window.shape import WindowShape
 MOST_FITTED_BANDS = 160
 MOST_COVARIANCE_BANDS = 256
 MAX_GATE_SAMPLES = 1 << 22
-_LONG_PULSE = 12  # cells, from which a pulse is compressed before it is gated
 _PULSES_AROUND = 2  # a cut code rings on for more than its own length once it is compressed
 _CELLS_AROUND = 16  # room for the guard of the outermost segments
 _TRIAL_CELLS = 48
@@ -77,7 +76,7 @@ class WindowDesign:
         if self.setup.timing.window is None:
             return slice(0, self.shape.samples)
         response, rate = self.response, self.setup.sample_rate
-        around = (response.start, response.end) if _is_long(response) else response.middle
+        around = (response.start, response.end) if response.is_long else response.middle
         first, last = (np.add(self.setup.window, around) - self.start) * rate
         return slice(max(ceil(first - 1e-6), 0), min(floor(last + 1e-6) + 1, self.shape.samples))
 
@@ -118,10 +117,11 @@ def design_window(front_end: FrontEnd) -> WindowDesign:
     rate, (start, end), asked = setup.sample_rate, setup.window, setup.bank.bands
     cell = max(response.cell, (end - start) / asked if asked else 0)
     cells = (end - start) / cell
-    in_segments = _is_long(response) or (not asked and cells + _CELLS_AROUND > MOST_FITTED_BANDS)
+    in_segments = response.is_long or (not asked and cells + _CELLS_AROUND > MOST_FITTED_BANDS)
     before, after = _margins(front_end, response, cell, in_segments)
     first = floor((start + response.middle - before) * rate)
     samples = ceil((end + response.middle + after) * rate) - first
+    # A short window's gate grows at its end, away from the transmit pulse.
     samples = max(samples, ceil((_LEAST_BANDS + 2) * cell * rate) if not asked else 0)
     quarters = ceil(samples / _WORD)
     samples = _WORD * (fft.next_fast_len(quarters, real=True) if in_segments else quarters)
@@ -147,10 +147,6 @@ def design_window(front_end: FrontEnd) -> WindowDesign:
     return WindowDesign(front_end, response, shape, first, in_segments)
 
 
-def _is_long(response: Response) -> bool:
-    return response.end - response.start > _LONG_PULSE * response.cell
-
-
 def _centred(front_end: FrontEnd, response: Response, frequencies: np.ndarray) -> np.ndarray:
     turns = np.exp(2j * np.pi * (frequencies + front_end.center) * response.middle)
     return front_end.setup.sample_rate * front_end.spectrum(frequencies) * turns
@@ -162,7 +158,7 @@ def _margins(
     """The gate's reach beyond the middles of echoes on the window's two edges."""
     if in_segments:
         around = _CELLS_AROUND * cell
-        around += _is_long(response) * _PULSES_AROUND * (response.end - response.start)
+        around += response.is_long * _PULSES_AROUND * (response.end - response.start)
         return response.middle - response.start + around, response.end - response.middle + around
     rate = front_end.setup.sample_rate
     samples = ceil(_TRIAL_CELLS * cell * rate)

@@ -141,7 +141,11 @@ class WindowEstimator:
                 break
             start = self._design.start + piece.first * self._design.resolution
             fit = self._fit(segments.gate, sums, start, given, hint)
-            fits.append((piece, replace(fit, paths=self._owned(fit.paths, piece))))
+            paths = [
+                replace(path, delay_std=float(np.hypot(path.delay_std, segments.alias_error)))
+                for path in self._owned(fit.paths, piece)
+            ]
+            fits.append((piece, replace(fit, paths=paths)))
         return self._joined(fits)
 
     def _owned(self, paths: list[Path], piece: Segment) -> list[Path]:

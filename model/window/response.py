@@ -13,6 +13,7 @@ _BAND_FLOOR = 10 ** (-15 / 10)  # a Gaussian pulse keeps 92 % of its timing with
 _SMOOTHED = 0.15  # of the band: bridges the dips of a code, but not a burst's first null
 _ALIAS_POWERS = (1e-3, 1e-2, 1e-1)  # over a band's own; the first that leaves enough is taken
 _ALIAS_ZONES = 8
+_LONG_PULSE = 12  # cells, from which a pulse is compressed before it is gated
 _LEFT_OUT = 0.005  # the share of an echo's energy before its `start`, and after its `end`
 
 
@@ -31,6 +32,10 @@ class Response:
     @property
     def cell(self) -> float:
         return 1 / (self.high - self.low)
+
+    @property
+    def is_long(self) -> bool:
+        return self.end - self.start > _LONG_PULSE * self.cell
 
 
 def survey(front_end: FrontEnd) -> Response:
@@ -88,13 +93,20 @@ def _run_around(mask: np.ndarray, index: int) -> slice:
     return slice(int(ends[after - 1]) + 1, int(ends[after]))
 
 
-def _alias_free(front_end: FrontEnd, frequencies: np.ndarray, power: np.ndarray) -> slice:
+def alias_power(front_end: FrontEnd, frequencies: np.ndarray) -> np.ndarray:
+    """What the ADC folds onto these frequencies of a band."""
     rate = front_end.setup.sample_rate
     zones = np.arange(-_ALIAS_ZONES, _ALIAS_ZONES + 1)
     if not front_end.setup.sampler.is_complex:
         zones = np.union1d(zones, zones - round(2 * frequencies.mean() / rate))
-    aliases = np.abs(front_end.spectrum(frequencies + rate * zones[zones != 0, None])) ** 2
-    own, other = (smoothed(each, _SMOOTHED * len(power) / 4) for each in (power, aliases.sum(0)))
+    return np.sum(
+        np.abs(front_end.spectrum(frequencies + rate * zones[zones != 0, None])) ** 2, axis=0
+    )
+
+
+def _alias_free(front_end: FrontEnd, frequencies: np.ndarray, power: np.ndarray) -> slice:
+    rate, aliases = front_end.setup.sample_rate, alias_power(front_end, frequencies)
+    own, other = (smoothed(each, _SMOOTHED * len(power) / 4) for each in (power, aliases))
     best = int(np.argmax(own / (other + _ALIAS_POWERS[0] * own.max())))
     runs = [
         _run_around(other <= limit * own, best)

@@ -9,7 +9,7 @@ from scipy import fft
 
 from tauscope.model.window.design import WindowDesign
 from tauscope.model.window.gate import Gate
-from tauscope.model.window.response import smoothed
+from tauscope.model.window.response import alias_power, smoothed
 
 _SEGMENT_CELLS = 129
 _LEAST_CELLS = 33
@@ -59,6 +59,20 @@ class Segments:
         cells = ceil(self._window[1] + after) - floor(self._window[0] - before)
         most = min(_SEGMENT_CELLS, self._count - 1 + self._count % 2)
         return self._gate_of(min(max(cells | 1, _LEAST_CELLS), most))
+
+    @cached_property
+    def alias_error(self) -> float:
+        """Seconds RMS by which an echo's own aliases move it, as segments do not model them.
+
+        Compression gathers the echo and not its aliases, which the pulse's length thins out.
+        """
+        design, response = self._design, self._design.response
+        frequencies = np.linspace(*design.bands[[0, -1]], _SEGMENT_CELLS) / design.length
+        own = np.abs(design.front_end.spectrum(frequencies)) ** 2
+        squares = (2 * np.pi * (frequencies - np.average(frequencies, weights=own))) ** 2
+        share = np.sum(alias_power(design.front_end, frequencies) * squares) / np.sum(own * squares)
+        thinning = (response.end - response.start) / response.cell if response.is_long else 1
+        return float(np.sqrt(share / (2 * thinning * np.average(squares, weights=own))))
 
     def trace(self, outputs: np.ndarray) -> np.ndarray:
         """The compressed trace, for the design's bands along the last axis."""

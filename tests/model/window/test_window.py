@@ -101,6 +101,19 @@ def test_a_slow_adc_behind_a_filter_that_rings_into_the_window(tmp_path, window)
     check(result, echoes, 40e-9)
 
 
+def test_the_error_bars_of_a_long_window_allow_for_aliases(tmp_path):
+    def burst(t):
+        return np.cos(2 * np.pi * 40e3 * t) * ((t >= 0) & (t < 200e-6))
+
+    changes = {"shape": '"rectangular"', "width": 200e-6, "bandwidth": None, "carrier": 40e3}
+    setup = written(tmp_path, SONAR, rate=192e3, window=[1e-3, 60e-3], **changes)
+    delays = 3e-3 + np.arange(12) * (4e-3 + 1 / 12 / 192e3)
+    clean = shot(burst, 192e3, 19_200, dict.fromkeys(delays, 1))
+    (result,) = measure(setup, noisy(clean, 1, 1e-3)[0])
+    found = np.array([(path.delay, path.delay_std) for path in result.paths])
+    assert 0.4 < np.sqrt(np.mean(((found[:, 0] - delays) / found[:, 1]) ** 2)) < 1.5
+
+
 def test_a_long_period_with_no_window_is_a_circle(tmp_path):
     echoes = {0.4e-6: 1, 500e-6: -0.5, 994e-6: 0.7}
     earlier = {delay - 1e-3: gain for delay, gain in echoes.items()}
