@@ -27,7 +27,7 @@ FOLDINGS = {
 @cache
 def simulation(name):
     # Icarus shows what is left undefined, and needs no time to compile.
-    return WindowSimulation(FOLDINGS[name], installed_simulators()[-1 if name != "real" else 0])
+    return WindowSimulation(FOLDINGS[name], installed_simulators()[-1])
 
 
 def shots(shape, count, beyond=0):
@@ -52,7 +52,7 @@ def words(shape, codes):
     return band_words(next(accumulate_window(shape, [codes], [len(codes)])))
 
 
-@pytest.mark.parametrize("name", FOLDINGS)
+@pytest.mark.parametrize("name", ["real", "complex", pytest.param("least", marks=pytest.mark.slow)])
 def test_every_word_is_the_models(name):
     folding = FOLDINGS[name]
     codes, size = shots(folding.shape, 7, beyond=5), len(tap_words(folding.shape))
@@ -74,7 +74,7 @@ def test_every_word_is_the_models(name):
         assert take.cut or not simulation(name).differences(take, *seen)
 
 
-@pytest.mark.parametrize("name", ["real", "complex"])
+@pytest.mark.parametrize("name", ["real", pytest.param("complex", marks=pytest.mark.slow)])
 def test_what_a_live_source_loses_is_counted(name):
     folding = FOLDINGS[name]
     shape, period = folding.shape, folding.period_cycles(0)

@@ -185,7 +185,7 @@ def test_a_clock_below_the_rate_gets_wide_beats(tauscope, tmp_path):
 def test_a_window_is_exported_with_its_place_as_a_register(tauscope, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("window.toml").write_text(WINDOW)
-    assert tauscope("export", "window.toml", "-o", tmp_path).status == 0
+    assert tauscope("export", "window.toml", "-o", tmp_path, "--clock", 70e6).status == 0
     design = load_any_design("window.toml")
     core, codes = core_of(design), synthesize(design.front_end).samples
 
@@ -196,7 +196,7 @@ def test_a_window_is_exported_with_its_place_as_a_register(tauscope, tmp_path, m
 
     found = packets(design.first_sample)
     case = {"results": found, "with totals": found, "moved to": 290, "moved": packets(290)}
-    run_bench(tmp_path, codes[:5], installed_simulators()[-1], block=2, **case)
+    run_bench(tmp_path, codes, "verilator", block=2, **case)
     assert run_c(tmp_path, WINDOW_PROGRAM, found[0]) == [[290, 1, *found[0][-3:]]]
 
     np.array(found, "<i8").tofile("packets.bin")
