@@ -146,7 +146,7 @@ def fastest_window_folding(shape: WindowShape, share: float, chip: Budget) -> Wi
     raise InputError(
         f"a window of {shape.samples} samples and {shape.bands} bands needs "
         f"{least.rams(chip.ram_bits)} block RAMs, and this chip has {max(0, chip.rams)} for it; "
-        "shorten `timing.window`, lower `sampler.rate`, or use a larger chip"
+        "shorten `timing.window`, lower `sampler.rate` or `bank.bands`, or use a larger chip"
     )
 
 
