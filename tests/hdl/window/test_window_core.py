@@ -74,7 +74,8 @@ def test_every_word_is_the_models(name):
         assert take.cut or not simulation(name).differences(take, *seen)
 
 
-@pytest.mark.parametrize("name", ["real", pytest.param("complex", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["real", "complex"])
 def test_what_a_live_source_loses_is_counted(name):
     folding = FOLDINGS[name]
     shape, period = folding.shape, folding.period_cycles(0)
