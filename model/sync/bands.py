@@ -6,6 +6,7 @@ so far, and is then undone period by period. Gains may fade or carry symbols.
 """
 
 from collections.abc import Sequence
+from math import ceil
 
 import numpy as np
 
@@ -17,9 +18,9 @@ from tauscope.model.estimator.manifold import bank_manifold
 from tauscope.model.sync.aliases import Aliases
 from tauscope.model.sync.clock import FASTEST, UNSEEN, Clock, Sighting
 
-_LONGEST_SEGMENT = 128  # periods; two or three segments are left out for lost samples
-_SHORTEST_SEGMENT = 16
-_SMEAR = 0.5  # cells in a segment, at the fastest clock and before its rate is known
+_LONGEST_SEGMENT = 512  # periods
+_SHORTEST_SEGMENT = 32
+_SMEAR = 0.5  # cells in a rehearsed segment, at the fastest clock, whose rate is not yet known
 _WIDEST_STEP = 0.6  # cells; noise at the weakest signal that is followed stays below this
 _GRID_PER_BAND = 8
 _SIGNIFICANCE = 6  # standard deviations of the noise
@@ -33,9 +34,9 @@ _RETRY = 16  # segments between searches for a signal that is not there
 CHANGED = "the echoes changed at a stroke, so this block may mix the old with the new"
 
 
-def segment_length(design: Design, block: int) -> int:
-    longest = min(_LONGEST_SEGMENT, int(_SMEAR / (FASTEST * len(design.bands))))
-    return max(min(longest, max(_SHORTEST_SEGMENT, block // 16), block), 4)
+def segment_length(block: int) -> int:
+    """Two or three segments are left out for lost samples, so a block has many."""
+    return max(min(_LONGEST_SEGMENT, max(_SHORTEST_SEGMENT, block // 32), block), 4)
 
 
 def summed(outputs: np.ndarray) -> Block:
@@ -76,7 +77,9 @@ class BandLock:
         Returns 1 if the very first is to be left out: a jump in it has nothing to show against.
         """
         for segment in segments:
-            self.align(segment)
+            smear = FASTEST * len(segment) * len(self._bands)
+            for part in np.array_split(segment, ceil(smear / _SMEAR)):
+                self.align(part)
         self.clock.restart()
         self._elapsed = self._misses = 0
         self._recent = []

@@ -15,6 +15,7 @@ FASTEST = 200e-6  # the clock offset that is corrected from the first period on
 _LEAST_JUMP = 0.25  # samples
 _JUMP_SCATTERS = 9  # median deviations: six standard ones
 _STEPS = 24  # that give the rate and the scatter; few enough to follow a clock that wanders
+_MEDIAN_EVERY = 4  # steps, to save time
 _SETTLED = 3  # steps, from which a median outvotes one jump
 _REPORTED = 256  # sightings that give the reported drift
 
@@ -45,7 +46,7 @@ class Clock:
         self._last: tuple[float, float] | None = None
         self._slopes: deque[float] = deque(maxlen=_STEPS)
         self._line: deque[tuple[float, float, float]] = deque(maxlen=_REPORTED)
-        self._scatter, self._jumps = 0.0, 0
+        self._scatter, self._jumps, self._steps = 0.0, 0, 0
         self.rate = self.last_slope = 0.0
 
     def restart(self) -> None:
@@ -72,7 +73,9 @@ class Clock:
         if self._last:
             # Jumps count too, so that a wrong rate cannot keep the right one out.
             self._slopes.append((position - self._last[1]) / (time - self._last[0]))
-            if not jump or len(self._slopes) >= _SETTLED:
+            self._steps += 1
+            is_due = self._steps <= _STEPS or self._steps % _MEDIAN_EVERY == 0
+            if is_due and (not jump or len(self._slopes) >= _SETTLED):
                 self.rate = median(self._slopes)
                 self._scatter = median(abs(slope - self.rate) for slope in self._slopes)
         self.last_slope = self._slopes[-1] if self._last and not jump else self.rate

@@ -108,7 +108,10 @@ class Compressor:
     def envelope(self, values: np.ndarray, first: int) -> Envelope:
         """`values` are the `samples` from number `first` on."""
         bands = fft.fft(values - values.mean())[self._bins] * self._weights
-        power = np.abs(fft.ifft(bands, self._points)) ** 2
+        # Single precision halves the time; at unit size, any file's values suit it.
+        size = float(np.abs(bands).max()) or 1.0
+        trace = fft.ifft((bands / size).astype(np.complex64), self._points)
+        power = (trace.real**2 + trace.imag**2).astype(float) * size**2
         step = self.samples / self._points
         # A pulse that comes after its time 0 puts that before the first sample.
         points = np.arange(ceil(self.lead / step) - 1, int((self.samples - self._tail) / step))

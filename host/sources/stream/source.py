@@ -20,7 +20,7 @@ from tauscope.model.sync.clock import FASTEST
 from tauscope.model.sync.first_path import Reference, ShotLock
 from tauscope.model.window.design import WindowDesign
 
-_BLOCK_SECONDS = 0.2
+_BLOCK_SECONDS = 0.5
 _LEAST_BLOCK = 16  # periods, behind a bank with taps
 _SLOW_SHOTS = 0.05  # seconds: a hand moves a wavelength between such, so each stands alone
 _NO_CLOCK = 2 * FASTEST  # crystals do not differ by this much
@@ -29,7 +29,7 @@ _Cut = Callable[[Iterable[Piece], Summed], Iterator[Finished]]
 
 
 def default_block(setup: Setup) -> int:
-    """A few results a second."""
+    """About two results a second."""
     if setup.is_windowed:
         return 1 if setup.period >= _SLOW_SHOTS else round(_BLOCK_SECONDS / setup.period)
     return max(round(_BLOCK_SECONDS / setup.period), _LEAST_BLOCK)
@@ -76,7 +76,7 @@ def _through_taps(
     if design.setup.timing.sync != "signal":
         return (block for block, _ in cut(outputs, summed))
     lock = BandLock(design)
-    sighted = taps.held_still(outputs, lock, segment_length(design, length))
+    sighted = taps.held_still(outputs, lock, segment_length(length))
     blocks = cut(without_jumps(sighted, design.setup), summed)
     return (_with_drift(block, lock.drift()) for block, _ in blocks)
 

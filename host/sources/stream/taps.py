@@ -73,6 +73,8 @@ def held_still(
         yield Piece(spoilt.rows[:0], warnings=spoilt.warnings, skipped=length), Sighting()
     for segment in chain(first, segments):
         rows, sighting = lock.align(segment.rows)
+        if len(rows) < length and len(first) > 1 and not sighting.fits:
+            sighting = Sighting()  # the stream's last few periods are too few to judge
         yield replace(segment, rows=rows), sighting
 
 

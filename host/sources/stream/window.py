@@ -17,14 +17,16 @@ from tauscope.model.sync.first_path import ShotLock, are_alike
 from tauscope.model.window.design import MOST_COVARIANCE_BANDS, WindowDesign
 from tauscope.model.window.sums import Shots, band_outputs
 
-_BATCH_SAMPLES = 1 << 18  # short periods are worked on this many samples at a time
+_BATCH_SAMPLES = 1 << 17  # short periods are worked on this many samples at a time
+_WATCHED_SAMPLES = 1 << 14  # and compressed this many, which a processor's cache holds
 _QUIET_START = 16  # periods that may pass before the signal does, with no result and no warning
 
 
 def shots_summed(outputs: np.ndarray, block: int) -> Block:
     """As `sum_shots` would, for part of a block of that length."""
     has_matrix = block > 1 and outputs.shape[1] <= MOST_COVARIANCE_BANDS
-    powers = np.sum(outputs.real**2 + outputs.imag**2, axis=0)
+    parts = np.ascontiguousarray(outputs).view(float)
+    powers = np.einsum("nk,nk->k", parts, parts).reshape(-1, 2).sum(axis=1)
     sums = summed(outputs if has_matrix else outputs[:, :0])
     return replace(sums, total=outputs.sum(axis=0), powers=powers)
 
@@ -47,7 +49,7 @@ def locked_shots(
 ) -> Iterator[tuple[Piece, Sighting]]:
     """One at each first path. Until there is one, positions are NaN."""
     period, (low, high) = design.setup.period_samples, _heard(design)
-    watch = _Watch(tape, design, _batch(design, block))
+    watch = _Watch(tape, design, _batch(design, block, _WATCHED_SAMPLES))
     skipped = 0
     for start in count(0.0, period):
         if not tape.reach(start + period / 2):
@@ -146,8 +148,8 @@ def _heard(design: WindowDesign) -> tuple[float, float]:
     return first + heard.start + slack, first + heard.stop - slack
 
 
-def _batch(design: WindowDesign, block: int) -> int:
-    return max(min(int(_BATCH_SAMPLES / design.setup.period_samples), block), 1)
+def _batch(design: WindowDesign, block: int, samples: int = _BATCH_SAMPLES) -> int:
+    return max(min(int(samples / design.setup.period_samples), block), 1)
 
 
 def _joined(pieces: list[Piece]) -> Piece:
@@ -160,12 +162,15 @@ def _outputs(
     tape: Tape, design: WindowDesign, positions: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """d, and the clipped parts. A shot with no position is silent."""
-    outputs = np.zeros((len(positions), len(design.bands)), complex)
-    clipped, is_known = np.zeros(len(positions), int), ~np.isnan(positions)
-    if is_known.any():
-        exact = positions[is_known] + design.first_sample
+    is_known = ~np.isnan(positions)
+    if len(positions) and is_known.all():
+        exact = positions + design.first_sample
         starts = np.rint(exact).astype(int)
         gates = tape.cut(starts, design.shape.samples)
-        clipped[is_known] = tape.clipped(starts, design.heard)
-        outputs[is_known] = band_outputs(design, Shots(gates, starts - exact, clipped[is_known]))
+        clipped = tape.clipped(starts, design.heard)
+        return band_outputs(design, Shots(gates, starts - exact, clipped)), clipped
+    outputs = np.zeros((len(positions), len(design.bands)), complex)
+    clipped = np.zeros(len(positions), int)
+    if is_known.any():
+        outputs[is_known], clipped[is_known] = _outputs(tape, design, positions[is_known])
     return outputs, clipped
