@@ -19,7 +19,7 @@ from tauscope.host.load import load_setup
 
 SETUPS = Path(__file__).parent / "setups"
 COMMAND = str(Path(sys.executable).with_name("tauscope"))
-SECONDS = 60
+SECONDS = 120
 
 
 def one_piece(setup: Path, format: str, folder: Path) -> bytes:
@@ -63,11 +63,11 @@ def locked(setup: Path, folder: Path) -> Path:
 
 
 def rows() -> Iterator[Row]:
-    speed, memory = streamed(DEMO, "s16", SECONDS / 2)
+    speed, memory = streamed(DEMO, "s16", SECONDS / 4)
     yield "the demo, 9.6 MS/s s16: times real time", speed, "≥", 3
     yield (
         "its peak memory over that of a tenth as long",
-        (memory / streamed(DEMO, "s16", SECONDS / 20)[1]),
+        (memory / streamed(DEMO, "s16", SECONDS / 40)[1]),
         "≤",
         1.1,
     )
@@ -75,7 +75,7 @@ def rows() -> Iterator[Row]:
         for kind, setup in (("bank", SETUPS / "sdr.toml"), ("window", SETUPS / "sdr-window.toml")):
             what = f"2.4 MS/s cu8 through a {kind}"
             yield f"{what}: times real time", streamed(setup, "cu8", SECONDS)[0], "≥", 10
-            speed = streamed(locked(setup, Path(folder)), "cu8", SECONDS / 4)[0]
+            speed = streamed(locked(setup, Path(folder)), "cu8", SECONDS / 12)[0]
             yield f"{what}, locked to the signal", speed, "≥", 1
 
 
