@@ -124,6 +124,10 @@ def open_card(
 ) -> Iterator[Exchange]:
     """`device` is empty, a number, part of a name, or `IN,OUT`. `channel` counts from 1."""
     sounddevice, setup = _sounddevice(), front_end.setup
+    if not sounddevice.query_devices():
+        raise ToolError(
+            "--audio: no sound device was found; plug one in, or start the sound server"
+        )
     exchange, (listening, playing) = Exchange(played, setup.sample_rate), _devices(device)
     try:
         sounddevice.query_devices(listening, "input")

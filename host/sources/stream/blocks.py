@@ -11,6 +11,7 @@ from tauscope.host.sources.stream.pieces import Piece
 from tauscope.model.datapath import Block
 
 _KEPT_WARNINGS = 8  # a block may be a whole file, with any number of faults
+_HABIT = 3  # times of falling behind that earn a warning; a run's start may cost one
 _MOST_DROPPED = 100  # blocks in a row; a host that never catches up must still give results
 
 Summed = Callable[[np.ndarray], Block]
@@ -41,18 +42,17 @@ def blocks_of(pieces: Iterable[Piece], length: int, summed: Summed) -> Iterator[
 def keeping_up(blocks: Iterable[Finished], is_behind: Callable[[], bool]) -> Iterator[Finished]:
     """A sound card cannot be made to wait, so old blocks give way to new ones. Their warnings
     pass to the next that is kept."""
-    dropped = skipped = 0
+    dropped = skipped = occasions = 0
     warnings: dict[str, None] = {}
-    has_warned = False
     for block, reference in blocks:
         warnings.update(dict.fromkeys(block.warnings))
         skipped += block.skipped
         if is_behind() and dropped < _MOST_DROPPED:
             dropped, skipped = dropped + 1, skipped + block.sums.periods
             continue
-        if dropped and not has_warned:
+        occasions += bool(dropped)
+        if dropped and occasions == _HABIT:
             warn("estimating takes longer than a block, so some are dropped; raise --block")
-            has_warned = True
         keys = {"dropped": dropped}
         yield replace(block, warnings=list(warnings), keys=keys, skipped=skipped), reference
         dropped, skipped, warnings = 0, 0, {}

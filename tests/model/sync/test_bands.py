@@ -33,6 +33,7 @@ def test_a_clock_offset_is_corrected_within_the_block(tmp_path, ppm, start, kind
     assert (result.periods, result.warnings) == (4000, [])
 
 
+@pytest.mark.slow
 def test_the_same_signal_smears_without_the_lock(tmp_path):
     codes = drifting(4010, 20, 0.3, delays=CLOSE)
     (result,) = measure(reference_setup(tmp_path, "paths = 3", timing=""), codes, 4000)
@@ -62,6 +63,7 @@ def test_a_wandering_clock_is_followed(tmp_path):
     assert delays(result) == pytest.approx(DELAYS - DELAYS[0], abs=3e-4)
 
 
+@pytest.mark.slow
 def test_a_weak_signal_is_followed_and_a_missing_one_is_reported(tmp_path):
     setup = reference_setup(tmp_path)
     (weak,) = measure(setup, drifting(4000, 100, snr=-5))

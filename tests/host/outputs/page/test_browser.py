@@ -34,6 +34,7 @@ def page():
         browser.close()
 
 
+@pytest.mark.slow
 def test_the_page_follows_a_run_from_its_start_to_the_next_run(page, capfd, monkeypatch):
     source = Source(load_any_design(SONAR), [])
     first = next(measure(SONAR, pings(2, {0: 1, 1.234: 0.3, 2.5: -0.1, 4.0: 0.05})))

@@ -20,7 +20,10 @@ from scipy.signal import fftconvolve
 from streams import PING, RATE, SONAR, SPEED, chirp, column, next_result, running
 
 from tauscope.host.load import load_front_end, load_setup
+from tauscope.host.sources.source import SourceBlock
 from tauscope.host.sources.stream.audio import VOLUME, Exchange, one_period
+from tauscope.host.sources.stream.blocks import keeping_up
+from tauscope.model.datapath import Block
 
 ECHOES = {0.8172: 0.3, 2.4461: -0.12, 5.1033: 0.05}
 
@@ -99,6 +102,7 @@ def room(server):
         yield room, env
 
 
+@pytest.mark.slow
 def test_the_sonar_example_measures_a_room_and_survives_lost_samples(room):
     room, env = room
     with running(SONAR, "--audio", "--json", env=env) as process:
@@ -117,6 +121,7 @@ def test_the_sonar_example_measures_a_room_and_survives_lost_samples(room):
     assert 0.05 < room.loudest <= 1.01 * VOLUME <= 0.25
 
 
+@pytest.mark.slow
 def test_devices_are_listed_and_a_wrong_one_is_refused_with_the_list(room):
     with running("--audio", "list", env=room[1]) as process:
         assert b"pulse: " in process.stdout.read() and process.wait() == 0
@@ -140,6 +145,14 @@ def test_the_card_plays_the_pulse_on_one_loudspeaker_and_reports_lost_buffers():
     assert len(warnings) == 1 and "input overflow" in warnings[0]
     exchange.callback(np.zeros((1000, 1), np.float32), sent[0], 1000, None, None)
     assert "fell behind" in next(pieces).warnings[0]
+
+
+def test_a_host_that_is_behind_drops_blocks_and_keeps_their_time_and_warnings():
+    sums = Block(np.zeros((0, 0)), None, periods=5)
+    blocks = [(SourceBlock(sums, [f"warning {number}"]), None) for number in range(4)]
+    kept = [block for block, _ in keeping_up(blocks, iter([False, True, True, False]).__next__)]
+    assert [(block.keys["dropped"], block.skipped) for block in kept] == [(0, 0), (2, 10)]
+    assert kept[1].warnings == ["warning 1", "warning 2", "warning 3"]
 
 
 @pytest.mark.parametrize(

@@ -186,6 +186,7 @@ def test_no_output_overwrites_the_stream(stream, setup, tmp_path):
     assert refusal(stream(setup, path, "--csv", path)) and path.read_bytes() == CODES.tobytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_silent", [False, True])
 def test_a_locked_window_keeps_no_more_as_the_stream_goes_on(is_silent):
     rows, held = pings(1, ROOM)[:, None] * (not is_silent), []
