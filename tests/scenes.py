@@ -41,12 +41,20 @@ def front_end(pulse_samples=None, filter_samples=None, **keys):
 
 
 @cache
-def reference(paths=None, samples="real", gate=None):
+def reference(paths=None, samples="real", gate=None, error=None):
     """The design and the estimator of the minimal setup: a pulse file and a sampler."""
     keys = {"pulse": {"file": "pulse.csv"}, "sampler": {"channels": CHANNELS, "samples": samples}}
     keys |= {"paths": paths} if paths else {}
+    keys["pulse"] |= {"error": error} if error else {}
     keys |= {"timing": {"gate": list(gate)}} if gate else {}
     design = design_bank(front_end(pulse_rows(), **keys))
+    return design, Estimator(design)
+
+
+def behind_a_brick_wall(channels, period, pulse_samples=None):
+    pulse = {"shape": "dirac"} if pulse_samples is None else {"file": "pulse.csv"}
+    keys = {"pulse": pulse, "sampler": {"channels": channels}, "filter": {"kind": "ideal"}}
+    design = design_bank(front_end(pulse_samples, period=period, **keys))
     return design, Estimator(design)
 
 
@@ -74,6 +82,33 @@ def received(delays, gains, cutoff=0.3):
     return sum(past @ response(cutoff)(times + lag) for lag, past in enumerate(lagged))
 
 
+def reshaped(delays, gains, losses, periods=100):
+    """Steady echoes, each through a medium of its own. A loss is in nepers at the filter's corner.
+
+    It grows with frequency, and brings a dispersion that leaves the echo's peak about in place.
+    """
+    times = np.arange(16 * CHANNELS) / (16 * CHANNELS)
+    heights = np.fft.fftfreq(len(times), times[1]) / (0.3 * CHANNELS)
+    period = 0
+    for delay, gain, loss in zip(delays, gains, losses, strict=True):
+        echo = sum(response()((times - delay) % 1 + lag) for lag in range(SPAN))
+        medium = np.exp(-loss * (abs(heights) + 0.5j * (heights**3 - 0.6 * heights)))
+        arrived = np.fft.ifft(np.fft.fft(echo) * medium).real
+        period = period + gain * arrived * echo.std() / arrived.std()
+    return np.tile(period[::16], (periods, 1))
+
+
+def raw_bound(gains, snr, periods):
+    """The least variance of each of DELAYS, from one period of the waveform itself."""
+    gains = np.tile(gains, (SPAN + 1, 1))
+    clean = received(DELAYS, gains)[0]
+    alone = [received([delay], np.ones((SPAN + 1, 1)))[0] for delay in DELAYS]
+    slopes = [(received(DELAYS + 1e-6 * step, gains)[0] - clean) / 1e-6 for step in np.eye(3)]
+    jacobian = np.array(slopes + alone)
+    noise = np.mean(clean**2) * 10 ** (-snr / 10)
+    return np.diagonal(np.linalg.inv(periods * jacobian @ jacobian.T / noise))[:3]
+
+
 def digitise(rng, clean, snr, peak=1600, offset=0, filtered_noise=False):
     noise = gaussian(rng, clean.shape, np.iscomplexobj(clean))
     if filtered_noise:
@@ -83,10 +118,14 @@ def digitise(rng, clean, snr, peak=1600, offset=0, filtered_noise=False):
     return np.clip(np.rint(parts), -2048, 2047).view(samples.dtype)
 
 
+def block_of(design, samples, rounded=True):
+    lengths = [len(samples) - design.bank.shape.taps + 1]
+    return next(accumulate(design.bank, [samples], lengths, rounded=rounded))
+
+
 def estimate(instrument, samples, rounded=True):
     design, estimator = instrument
-    lengths = [len(samples) - design.bank.shape.taps + 1]
-    return estimator.estimate(next(accumulate(design.bank, [samples], lengths, rounded=rounded)))
+    return estimator.estimate(block_of(design, samples, rounded))
 
 
 def observe(instrument, rng, delays, kind="static", snr=35, periods=2000, **adc):

@@ -83,20 +83,6 @@ def no_paths(evidence: Evidence, asked: int | None) -> list[str]:
     return [_ONLY_COLOURED_NOISE] if evidence.whole.is_coloured or evidence.scatter else []
 
 
-def unexplained_share(fit: Fit) -> float:
-    """Of the signal's energy, the noise left out of both."""
-    subspace = fit.subspace
-    residual, signal = (
-        np.sum(np.abs(columns @ subspace.amplitudes) ** 2)
-        for columns in (fit.residual, subspace.signal)
-    )
-    noise = subspace.variance * np.sum(np.abs(subspace.amplitudes) ** 2) / subspace.rank
-    if fit.cost <= fit.noise_limit:
-        return 0.0
-    residual -= noise * max(fit.freedom, 0)
-    return float(np.clip(residual / max(signal - noise * fit.freedom, 1e-300), 0, 1))
-
-
 def misfit_warnings(
     answer: Answer,
     shown: np.ndarray,

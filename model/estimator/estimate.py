@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tauscope.model.estimator import diagnosis
-from tauscope.model.estimator.choice import Answer, choose
+from tauscope.model.estimator.choice import Answer, Start, choose
 from tauscope.model.estimator.esprit import wrap
 from tauscope.model.estimator.evidence import Evidence
 from tauscope.model.estimator.interference import fills_the_delays
@@ -48,7 +48,8 @@ def solve(
     """`start` is the estimate of the block before. It only saves time."""
     known, period = None, clock.period
     if start and start.paths:
-        known = np.array([path.delay - clock.origin for path in start.paths]) / period
+        before = np.array([path.delay - clock.origin for path in start.paths]) / period
+        known = Start(before, 0.0 if start.warnings else start.unexplained)
     answer = choose(evidence, trust, asked, known)
     if answer is None:
         return Estimate([], diagnosis.no_paths(evidence, asked))
@@ -63,12 +64,12 @@ def solve(
     shown = shown[np.argsort(wrap(answer.delays[shown]))]
     delays = wrap(answer.delays[shown])
     fit = answer.fit if len(shown) == len(powers) else fit_at(subspace, delays)
-    unexplained = diagnosis.unexplained_share(fit)
+    unexplained = fit.unexplained
 
     neighbours = diagnosis.Neighbours(fit, delays, answer.covariance[np.ix_(shown, shown)])
     deviations, of_pulse = (
         neighbours.deviations(),
-        pulse_variances(answer, trust.calibration)[shown],
+        pulse_variances(answer, trust)[shown],
     )
     # Halos have taken in the part of the pulse's noise that shows.
     add = np.hypot if answer.halos is None else np.maximum

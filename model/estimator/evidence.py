@@ -16,6 +16,7 @@ from tauscope.model.estimator.interference import without_tones
 from tauscope.model.estimator.manifold import Manifold
 from tauscope.model.estimator.refine import chance_limit
 from tauscope.model.estimator.subspace import NoiseModel, Subspace, split
+from tauscope.model.estimator.trust import UNEXPLAINED
 
 _LONG_BLOCK = 4  # bank lengths, from which the mean's noise is that of a steady gain
 _FEW_SNAPSHOTS = 12  # with fewer, the scatter alone may take changing gains for noise
@@ -87,7 +88,9 @@ def from_sums(
             _joined(scatter, mean, periods, model), scale, periods, scatter, mean, model
         )
     levelled = scatter.manifold
-    if model.lags and periods >= _LONG_BLOCK * (len(model.lags) + 1):
+    # Far above the noise, the pulse's own errors count for more, and they have no such colour.
+    is_noisy = scatter.noise * manifold.size / periods > UNEXPLAINED * energy
+    if is_noisy and model.lags and periods >= _LONG_BLOCK * (len(model.lags) + 1):
         if levelled is manifold:
             levelled = manifold.at_rest
         else:

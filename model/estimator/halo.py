@@ -60,25 +60,28 @@ class Problem:
 
     def __init__(self, subspace: Subspace, halo: float, clutter: float) -> None:
         self.subspace, self.manifold = subspace, subspace.manifold
-        self.bands = shapes_of(self.manifold)
-        self.signal = self.bands.lift @ subspace.signal
+        self.shapes = shapes_of(self.manifold)
+        self.signal = self.shapes.lift @ subspace.signal
         # What a share of 1 is, as a power in a band and in a whitened coordinate.
-        self.per_band = subspace.energy / self.bands.energy
+        self.per_band = subspace.energy / self.shapes.energy
         self.per_coordinate = subspace.energy / self.manifold.size
         self.noise = subspace.variance * self.manifold.parts * subspace.rank / self.per_coordinate
-        self.unseen = self.per_band * self.bands.unseen
+        self.unseen = self.per_band * self.shapes.unseen
         self.halo, self.clutter = max(halo, _LEAST_LEVEL), max(clutter, _LEAST_LEVEL)
+
+    def misfit_of(self, scene: Scene) -> float:
+        """The share of the signal that the levels stand for, beyond the noise."""
+        levels = scene.levels
+        halos = (levels.core + levels.tail) @ scene.powers / self.per_band
+        return float(halos + levels.clutter + max(levels.white - self.noise, 0))
 
     def bounded(self, levels: Levels) -> Levels:
         return Levels(
             np.clip(levels.core, self.halo, max(_MOST_HALO, self.halo)),
-            min(max(levels.tail, self.halo * TAILFLOOR), _MOST_HALO),
+            min(max(levels.tail, self.halo), _MOST_HALO),
             max(levels.clutter, self.clutter),
             max(levels.white, self.noise, _LEAST_LEVEL),
         )
-
-
-TAILFLOOR = 1.0
 
 
 class HaloFit:
@@ -90,25 +93,36 @@ class HaloFit:
 
     def __init__(self, problem: Problem, scene: Scene, core: np.ndarray | None = None) -> None:
         self.problem, self.scene = problem, scene
-        bands, levels, paths = problem.bands, scene.levels, len(scene.delays)
-        self._half = half = problem.manifold.parts / 2
-        self._halos = np.exp(-2j * np.pi * bands.lags[:, None] * scene.delays) * scene.powers
-        self._tails = bands.tail * self._halos.sum(axis=1)
+        shapes = problem.shapes
+        self._half = problem.manifold.parts / 2
+        self._halos = np.exp(-2j * np.pi * shapes.lags[:, None] * scene.delays) * scene.powers
+        self._tails = shapes.tail * self._halos.sum(axis=1)
+        self._inverse, volume = self._inverted(shapes.core if core is None else core)
+        gains, moves = self._fit_paths(volume)
+        self._match_echoes(gains, moves)
+
+    def _inverted(self, core: np.ndarray) -> tuple[np.ndarray, float]:
+        """The inverse of the covariance, and the log of its determinant."""
+        problem, shapes, levels = self.problem, self.problem.shapes, self.scene.levels
         column = levels.tail * self._tails
         column[0] += levels.clutter * problem.per_band
-        covariance = bands.toeplitz(self._halos @ levels.core)
-        covariance *= bands.core if core is None else core
-        covariance += bands.toeplitz(column)
-        covariance += levels.white * problem.per_coordinate * bands.noise
+        covariance = shapes.toeplitz(self._halos @ levels.core)
+        covariance *= core
+        covariance += shapes.toeplitz(column)
+        covariance += levels.white * problem.per_coordinate * shapes.noise
         covariance += problem.unseen
         factor, failed = lapack.zpotrf(covariance, lower=True, overwrite_a=True)
         if failed:
             raise np.linalg.LinAlgError("the halos' covariance is not positive")
         volume = 2 * np.log(factor.diagonal().real).sum()
-        self._inverse = lapack.zpotri(factor, lower=True, overwrite_c=True)[0]
+        return lapack.zpotri(factor, lower=True, overwrite_c=True)[0], volume
 
-        turned = np.exp(bands.turns[:, None] * scene.delays)
-        both = bands.table @ np.concatenate([turned, bands.turns[:, None] * turned], axis=1)
+    def _fit_paths(self, volume: float) -> tuple[np.ndarray, np.ndarray]:
+        """Weighted least squares, linear in the delays: the gains, and each times its step."""
+        problem, scene, half = self.problem, self.scene, self._half
+        shapes, paths = problem.shapes, len(scene.delays)
+        turned = np.exp(shapes.turns[:, None] * scene.delays)
+        both = shapes.table @ np.concatenate([turned, shapes.turns[:, None] * turned], axis=1)
         weighted = blas.zhemm(1, self._inverse, np.hstack([both, problem.signal]), lower=True)
         products = adjoint(both) @ weighted
         gram = products[:paths, :paths] + np.diag(1e-10 * products.diagonal()[:paths] + 1e-300)
@@ -133,13 +147,16 @@ class HaloFit:
         delays_volume = np.linalg.slogdet(hessian * (half / np.pi))[1]
         self.score = float(half * (volume + cost + gains_volume) + delays_volume / 2)
         self.strengths = half * powers / np.abs(self._spread.diagonal())
-
-        # An echo's delay and gain are those that a matched filter would give it, halo and all, if
-        # it were alone. The likeliest path under the halo would lean on the bands' far ends.
         moves = step[:, None] * gains
-        gains = gains - along[:, :paths] @ moves - 2j * np.pi * bands.middle * moves
-        unturned = self._halos.conj() * np.exp(2j * np.pi * bands.first * scene.delays)
-        core, tail = ((bands.measures[:, None] * unturned.T) @ self._residual).reshape(
+        return gains - along[:, :paths] @ moves, moves
+
+    def _match_echoes(self, gains: np.ndarray, moves: np.ndarray) -> None:
+        """An echo's delay and gain are those that a matched filter would give it, halo and all, if
+        it were alone. The likeliest path under the halo would lean on the bands' far ends."""
+        shapes, scene, levels = self.problem.shapes, self.scene, self.scene.levels
+        gains = gains - 2j * np.pi * shapes.middle * moves
+        unturned = self._halos.conj() * np.exp(2j * np.pi * shapes.first * scene.delays)
+        core, tail = ((shapes.measures[:, None] * unturned.T) @ self._residual).reshape(
             2, 2, *gains.shape
         )
         level, slope = levels.core[:, None] * core + levels.tail * tail
@@ -147,8 +164,8 @@ class HaloFit:
         self.powers = np.sum(np.abs(gains) ** 2, axis=1) + 1e-300
         slope += 1j * moves
         self.step = np.sum(slope * gains.conj(), axis=1).imag / self.powers
-        self.gains = gains * np.exp(2j * np.pi * bands.middle * self.step[:, None])
-        self.unrest = float(half * np.sum(self.step**2 / self._curvature.diagonal()))
+        self.gains = gains * np.exp(2j * np.pi * shapes.middle * self.step[:, None])
+        self.unrest = float(self._half * np.sum(self.step**2 / self._curvature.diagonal()))
 
     @property
     def delays(self) -> np.ndarray:
@@ -160,13 +177,10 @@ class HaloFit:
 
     @property
     def misfit(self) -> float:
-        """The share of the signal that the levels stand for, beyond the noise."""
-        levels, powers = self.scene.levels, self.scene.powers
-        halos = (levels.core + levels.tail) @ powers / self.problem.per_band
-        return float(halos + levels.clutter + max(levels.white - self.problem.noise, 0))
+        return self.problem.misfit_of(self.scene)
 
     def moved(self) -> np.ndarray:
-        longest = _LONGEST_STEP * self.problem.bands.cell
+        longest = _LONGEST_STEP * self.problem.shapes.cell
         return self.problem.manifold.confined(self.delays + np.clip(self.step, -longest, longest))
 
     def improved(self) -> Scene:
@@ -197,12 +211,12 @@ class HaloFit:
     def covariance(self, misfit: float) -> np.ndarray:
         """Of the delays, for a plain fit that leaves the energy `misfit`."""
         problem, levels = self.problem, self.scene.levels
-        seen = np.maximum(misfit / (self.powers * problem.bands.energy), problem.halo)
+        seen = np.maximum(misfit / (self.powers * problem.shapes.energy), problem.halo)
         scene = replace(self.scene, levels=replace(levels, core=np.minimum(levels.core, seen)))
-        fit = HaloFit(problem, scene, problem.bands.core_with_shift)
+        fit = HaloFit(problem, scene, problem.shapes.core_with_shift)
         # The noise, unlike a halo, is independent from column to column.
         counted_too_often = problem.noise * problem.per_coordinate * (1 - 1 / problem.subspace.rank)
-        noise = adjoint(fit._slopes) @ problem.bands.noise @ fit._slopes * counted_too_often
+        noise = adjoint(fit._slopes) @ problem.shapes.noise @ fit._slopes * counted_too_often
         less = fit._curvature @ (noise * fit._pairs).real @ fit._curvature
         return (fit._curvature - less) / (2 * self._half)
 
@@ -216,7 +230,7 @@ class HaloFit:
         taken = np.concatenate([self._vectors @ self._spread, delays], axis=1)
         directions = np.concatenate([self._vectors, self._slopes], axis=1)
         room = blas.zgemm(-1, taken, directions, 1, self._inverse, trans_b=2)
-        return self.problem.bands.traces(blas.zherk(1, self._residual, lower=True), room)
+        return self.problem.shapes.traces(blas.zherk(1, self._residual, lower=True), room)
 
 
 def _ratio(seen: float, room: float) -> float:

@@ -7,13 +7,12 @@ import numpy as np
 from tauscope.model.estimator.esprit import adjoint
 from tauscope.model.estimator.manifold import Manifold
 
-_CORE_WIDTH = 0.5  # cells, RMS: a radian of dispersion at the band's edges spreads an echo so far
+_CORE_WIDTH = 0.5  # cells, RMS: a radian of dispersion at the ends of the bands spreads an echo so
 _TAIL_WIDTH = 1.0  # cells, to half the power; loss in a line or in tissue leaves about this
 # A reshaping also shifts the echo, which nothing shows. The shift is taken to hold this share of
 # the energy that does show: as much as each of the several ways in which a shape can change.
-_HIDDEN_SHIFT = 1 / 7
+HIDDEN_SHIFT = 1 / 7
 _UNSEEN = 1e-8  # of the strongest direction's power: the whitening has dropped a weaker one
-SIDED = 1.0
 
 
 class Shapes:
@@ -53,7 +52,7 @@ class Shapes:
         size = weights @ visible.diagonal() + tilt + 1e-12
         level = np.eye(count) - weights  # a change of gain is none of shape
         self.core = np.asfortranarray(level @ core @ level.T / size)
-        self.core_with_shift = visible / size + manifold.parts * _HIDDEN_SHIFT * shift
+        self.core_with_shift = visible / size + manifold.parts * HIDDEN_SHIFT * shift
         self.tail = np.exp(-2 * np.pi * _TAIL_WIDTH * self.cell * self.lags)
         self.measures = np.vstack([measures @ self.core, measures @ self.toeplitz(self.tail)])
 
@@ -91,5 +90,5 @@ def _core(manifold: Manifold) -> np.ndarray:
     core = np.exp(-2 * (np.pi * _CORE_WIDTH * apart) ** 2)
     if manifold.is_real:
         sides = np.sign(bands)
-        core *= 1 - SIDED * (1 - np.outer(sides, sides)) / 2
+        core *= (1 + np.outer(sides, sides)) / 2
     return core

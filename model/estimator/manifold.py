@@ -181,26 +181,6 @@ def ideal_manifold(bands: int) -> Manifold:
     )
 
 
-def band_manifold(
-    bands: np.ndarray,
-    spectrum: np.ndarray,
-    whitening: np.ndarray | None = None,
-    *,
-    carrier: float = 0.0,
-    allowed: tuple[float, float] | None = None,
-) -> Manifold:
-    """For outputs d_m = a spectrum[m] exp(-j2π (bands[m] + carrier) t), of consecutive bands.
-
-    `whitening` makes their noise white, and may drop directions.
-    """
-    whitening = np.eye(len(bands)) if whitening is None else whitening
-    table = whitening * spectrum.astype(complex)
-    to_bands, white = np.diag(1 / spectrum), np.eye(len(whitening))
-    return Manifold(
-        bands, table, 0 * table, whitening, to_bands, bands, white, carrier=carrier, allowed=allowed
-    )
-
-
 def steady_doppler(design: Design) -> float:
     """0, unless that lies on the bands' edges, where a brick wall passes half of two harmonics."""
     front_end, offset = design.front_end, band_offset(design.front_end)

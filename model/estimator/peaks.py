@@ -13,9 +13,10 @@ def distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def gaps(delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The paths in their order around the period, and the gap after each."""
-    order = np.argsort(delays % 1)
-    ordered = delays[order] % 1
-    return order, np.append(ordered[1:], ordered[:1] + 1) - ordered
+    wrapped = delays % 1
+    order = wrapped.argsort()
+    ordered = wrapped[order]
+    return order, np.concatenate([ordered[1:], ordered[:1] + 1]) - ordered
 
 
 def closest_pair(delays: np.ndarray) -> tuple[tuple[int, int], float]:
@@ -23,7 +24,7 @@ def closest_pair(delays: np.ndarray) -> tuple[tuple[int, int], float]:
     if len(delays) < 2:
         return (0, 0), np.inf
     order, after = gaps(delays)
-    index = int(np.argmin(after))
+    index = int(after.argmin())
     return (int(order[index]), int(order[(index + 1) % len(delays)])), float(after[index])
 
 

@@ -1,8 +1,11 @@
-"""What the noise of a measured pulse does to the delays. No fit can see it shift them."""
+"""What a pulse's own errors do to the delays. No fit can see them shift an echo."""
 
 import numpy as np
 
 from tauscope.model.estimator.choice import Answer
+from tauscope.model.estimator.halo_shapes import HIDDEN_SHIFT
+from tauscope.model.estimator.refine import Fit
+from tauscope.model.estimator.trust import Trust
 from tauscope.model.front_end import FrontEnd
 from tauscope.model.front_end.pulses import Sampled
 
@@ -22,11 +25,18 @@ def calibration_noise(front_end: FrontEnd, frequencies: np.ndarray) -> np.ndarra
     return crowding * pulse.noise_density / np.maximum(powers, pulse.noise_density)
 
 
-def pulse_variances(answer: Answer, calibration: np.ndarray | None) -> np.ndarray:
-    """Of each delay, in periods squared, for what `calibration_noise` gives."""
-    if calibration is None:
-        return np.zeros(len(answer.delays))
-    fit, manifold = answer.fit, answer.fit.subspace.manifold
+def pulse_variances(answer: Answer, trust: Trust) -> np.ndarray:
+    """Of each delay, in periods squared, for the stated error or the calibration's noise."""
+    fit = answer.fit
+    # A shift by δ changes an echo by the share (2π δ)² / 12 of its energy, in cells.
+    stated = trust.stated * HIDDEN_SHIFT * 3 * (fit.subspace.manifold.cell / np.pi) ** 2
+    if trust.calibration is None:
+        return np.full(fit.paths, stated)
+    return np.maximum(_of_calibration(fit, trust.calibration), stated)
+
+
+def _of_calibration(fit: Fit, calibration: np.ndarray) -> np.ndarray:
+    manifold = fit.subspace.manifold
     # A relative error e in a band changes the signal by e times that band's part of it.
     spectra = np.exp(-2j * np.pi * np.outer(manifold.bands, fit.delays)) @ fit.gains
     pulls = (fit.slopes.conj().T @ manifold.own) * (fit.gains.conj() @ spectra.T)

@@ -10,6 +10,8 @@ from tauscope.model.estimator.esprit import adjoint, wrap
 from tauscope.model.estimator.subspace import Subspace
 
 _MOST_STEPS = 40  # a resolved fit takes two or three, a blurred pair tens
+_LEAST_STEPS = 1  # whatever the budget, as a delay from the grid is a sixteenth of a cell off
+_PATHS_A_FIT = 12  # so many paths double the time of a fit
 _FALSE_ALARM = 1e-4  # the chance a block that noise alone counts as unexplained
 _FALSE_EXCESS = 0.002  # the chance a block that noise alone widens the error bars
 _LONGEST_STEP = 0.4  # cells: within the main lobe, where the linear model points the right way
@@ -59,6 +61,19 @@ class Fit:
         """The cost that noise alone all but never exceeds."""
         return chance_limit(self.subspace, self.freedom, _FALSE_ALARM)
 
+    @cached_property
+    def unexplained(self) -> float:
+        """The share of the signal's energy in the residual, the noise left out of both."""
+        if self.cost <= self.noise_limit:
+            return 0.0
+        subspace, amplitudes = self.subspace, self.subspace.amplitudes
+        noise = subspace.variance * np.sum(np.abs(amplitudes) ** 2) / subspace.rank
+        residual, signal = (
+            np.sum(np.abs(columns @ amplitudes) ** 2) - noise * max(self.freedom, 0)
+            for columns in (self.residual, subspace.signal)
+        )
+        return float(np.clip(residual / max(signal, 1e-300), 0, 1))
+
     def normal_equations(self) -> tuple[np.ndarray, np.ndarray]:
         """Half the Gauss-Newton Hessian and half the downhill gradient."""
         hessian = (adjoint(self.slopes) @ self.slopes) * (self.gains.conj() @ self.gains.T)
@@ -71,7 +86,7 @@ class Budget:
     """The `fits` that a search may still try. A refinement ends early where a step would gain
     less than the share `patience` of the way to the cost `goal`."""
 
-    fits: int
+    fits: float
     goal: float = 0.0
     patience: float = 0.0
 
@@ -101,12 +116,15 @@ def fit_at(subspace: Subspace, delays: np.ndarray) -> Fit:
 
 def refine(subspace: Subspace, delays: np.ndarray, budget: Budget | None = None) -> Fit:
     """The nearest minimum, to a quarter of the delays' own uncertainty."""
-    manifold, budget = subspace.manifold, budget or Budget(_MOST_STEPS)
+    manifold, budget = subspace.manifold, budget or Budget(np.inf)
     fit = fit_at(subspace, manifold.confined(delays))
-    budget.fits -= 1
+    effort = 1 + len(delays) / _PATHS_A_FIT
+    budget.fits -= effort
     longest, damping = _LONGEST_STEP * manifold.resolution, 1e-12
     runaway = _RUNAWAY * subspace.energy
-    for _ in range(min(_MOST_STEPS, budget.fits) if len(delays) else 0):
+    for steps in range(_MOST_STEPS if len(delays) else 0):
+        if steps >= _LEAST_STEPS and budget.fits <= 0:
+            break
         hessian, gradient = fit.normal_equations()
         step = _damped_solve(hessian, gradient, damping)
         if step @ gradient <= _CONVERGED * max(subspace.variance, fit.cost / max(fit.freedom, 1)):
@@ -117,7 +135,7 @@ def refine(subspace: Subspace, delays: np.ndarray, budget: Budget | None = None)
         if budget.patience and fit.cost > budget.goal and fit.energies.max() > runaway:
             break
         trial = fit_at(subspace, manifold.confined(fit.delays + np.clip(step, -longest, longest)))
-        budget.fits -= 1
+        budget.fits -= effort
         if trial.cost < fit.cost:
             fit, damping = trial, damping / _DAMPING_DOWN
         elif damping > _MOST_DAMPING:

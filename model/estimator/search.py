@@ -18,7 +18,9 @@ _ROUNDS = 10  # of adding paths; each reaches about 10 dB further down, or more
 _BATCH = 0.1  # peaks within 10 dB of the highest are added together
 _MOST_SHADOWED = 2  # more of them trace an echo's shape, unless ESPRIT finds them all at once
 _PATIENCE = 0.02  # at this pace a refinement would take a hundred steps to reach the noise
-_FITS_TO_DETECT, _FITS_IF_GIVEN = 24, 32  # a clean block takes about five
+_FITS = 20  # for rounds that gain little; a clean block takes about three in all
+_FITS_TO_CHECK = 6  # to see where one start leads
+_BREAKTHROUGH = 0.2  # a round that leaves less of the cost is not counted against the budget
 _CLEARLY_NEEDED = 4  # times the limit: moving the other paths cannot make up for such a path
 _WORTH_MOVING = 0.99  # a move that leaves more of the cost has found the same minimum again
 _NO_ROOM = 1e-4  # keeps the scan finite on top of a path
@@ -27,14 +29,20 @@ _IN_REACH = 2  # cells: a pair this close may have settled in a false minimum
 
 
 class Search:
-    """Energy up to `tolerance` may stay unexplained, and a path must explain `least` or more."""
+    """Energy up to `tolerance` may stay unexplained, and a path must explain `least` or more.
 
-    def __init__(self, subspace: Subspace, tolerance: float, least: float) -> None:
+    A search of the same block may hand on what is left of its `budget`.
+    """
+
+    def __init__(
+        self, subspace: Subspace, tolerance: float, least: float, budget: Budget | None = None
+    ) -> None:
         self.subspace, self.tolerance, self.least = subspace, tolerance, least
         self._manifold = subspace.manifold
-        self._budget = Budget(1 << 30)
         self._nothing = fit_at(subspace, np.zeros(0))
         self._tried: list[Fit] = []
+        fits = max(budget.fits, _FITS_TO_CHECK) if budget else _FITS
+        self.budget = Budget(fits, self._nothing.noise_limit + tolerance, _PATIENCE)
 
     def explains(self, fit: Fit) -> bool:
         return fit.cost <= fit.noise_limit + self.tolerance
@@ -52,12 +60,16 @@ class Search:
         ranked = sorted(self._tried, key=_unlikeliness)
         rich = next((fit for fit in ranked if cancellation(fit) < CANCELLING), None)
         plain = next((fit for fit in ranked if not shadowed(fit).any()), None)
+        if rich and len(ranked) == 1:
+            return [rich]
         plain = plain or self._grow(self._nothing)
         return [plain, rich] if rich and rich.paths > plain.paths else [plain]
 
-    def with_own_noise(self) -> Subspace:
+    def with_own_noise(self, start: np.ndarray | None) -> Subspace:
         """For one snapshot and no measure of its noise: what the likeliest paths leave of it."""
-        self.detect()
+        resumed = None if start is None else self.resume(start, None)
+        if not resumed or not self._leaves_noise(resumed):
+            self.detect()
         fits = (fit for fit in self._tried if fit.freedom > 0 and cancellation(fit) < CANCELLING)
         fit = min([self._nothing, *fits], key=_unlikeliness)
         variance = fit.cost / fit.freedom
@@ -81,22 +93,23 @@ class Search:
         return bool(profile[self._manifold.searched].max() <= limit and not is_spread)
 
     def resume(self, delays: np.ndarray, asked: int | None) -> Fit | None:
-        """The fit near these delays, if it leaves no doubt that a search would find it too."""
-        self._allow(_FITS_TO_DETECT // 4)
-        if not 0 < len(delays) == (asked or min(len(delays), self.most - 1)):
+        """The fit near the last block's delays, if there are as many as a search could find."""
+        if len(delays) != (asked or min(len(delays), self.most - 1)):
             return None
-        fit = self._refine(delays)
+        self._tried = [refine(self.subspace, delays, replace(self.budget, fits=_FITS_TO_CHECK))]
+        return self._tried[0]
+
+    def is_final(self, fit: Fit, asked: int | None) -> bool:
+        """Whether a fit explains the data, needs every path, and lacks none."""
         limit = self.limit() + (self.least if asked else self.tolerance)
         if not self.explains(fit) or usefulness(fit).min() <= _CLEARLY_NEEDED * limit:
-            return None
-        if self._without_one(fit, limit) or (not asked and len(self._peaks(fit, limit, 1))):
-            return None
-        return fit
+            return False
+        lacks_one = not asked and len(self._peaks(fit, limit, 1)) > 0
+        return not lacks_one and self._without_one(fit, limit) is None
 
     def given(self, paths: int) -> Fit:
         """The best fit of so many paths, less those that the data does not support."""
         self._tried.clear()
-        self._allow(_FITS_IF_GIVEN + paths)
         limit, fits = self.limit() + self.least, []
         for fit in self._first_fits(paths, paths):
             if self.explains(fit) and self._without_one(fit, limit) is None:
@@ -110,6 +123,7 @@ class Search:
 
     def forced(self, paths: int) -> Fit:
         """Exactly so many paths, with no limit on the time."""
+        self.budget = Budget(np.inf)
         fits = []
         for fit in self._first_fits(paths, paths):
             if self.explains(fit) and self._without_one(fit, self.limit() + self.least) is None:
@@ -123,7 +137,6 @@ class Search:
     def detect(self) -> Fit:
         """The fewest paths that explain the data, or else a fit that does not."""
         self._tried.clear()
-        self._allow(_FITS_TO_DETECT)
         limit, firsts, fit = self.limit() + self.tolerance, [], self._nothing
         for first in self._first_fits(None, self.most - 1):
             if self.explains(first):
@@ -135,15 +148,24 @@ class Search:
         more = self._grown(fit, self.most, limit, firsts)
         return self._prune(more, limit) if more is not fit and self.explains(more) else more
 
+    def _leaves_noise(self, fit: Fit) -> bool:
+        """Whether each path stands out from the residual, and no further one would."""
+        limit = 2 * _PATH_COST * fit.cost / max(fit.freedom, 1)
+        is_needed = usefulness(fit).min() > _CLEARLY_NEEDED * limit
+        return bool(is_needed) and not len(self._peaks(fit, limit, 1))
+
     def _grown(self, fit: Fit, most: int, limit: float, rivals: list[Fit]) -> Fit:
         """Adds paths while any stands out from the noise."""
         for _ in range(_ROUNDS):
             # Noise that is not explained as a whole may still hold a pair that looks like one.
             least = limit if fit.paths and self.explains(fit) else 0.0
             peaks = self._peaks(fit, least, most - fit.paths, limit)
-            if not len(peaks) or (fit.paths and self._budget.fits <= 0):
+            if not len(peaks) or (fit.paths and self.budget.fits <= 0):
                 break
-            before, fit = fit, self._refine(np.append(fit.delays, peaks))
+            before, fits = fit, self.budget.fits
+            fit = self._refine(np.append(fit.delays, peaks))
+            if fit.cost < _BREAKTHROUGH * before.cost and not shadowed(fit).any():
+                self.budget.fits = fits
             fit = min([fit, *(rival for rival in rivals if rival.paths == fit.paths)], key=_cost)
             if self.explains(fit):
                 continue
@@ -173,11 +195,8 @@ class Search:
         peaks = separate_peaks(gains, least, manifold.cell, most)
         return manifold.grid[peaks]
 
-    def _allow(self, fits: int) -> None:
-        self._budget = Budget(fits, self._nothing.noise_limit + self.tolerance, _PATIENCE)
-
     def _refine(self, delays: np.ndarray) -> Fit:
-        self._tried.append(refine(self.subspace, delays, self._budget))
+        self._tried.append(refine(self.subspace, delays, self.budget))
         return self._tried[-1]
 
     def _first_fits(self, paths: int | None, most: int) -> Iterator[Fit]:
@@ -191,10 +210,10 @@ class Search:
 
     def _improve(self, fit: Fit, thorough: bool) -> Fit:
         """Tries ESPRIT again, then moving the least useful path to the best free place."""
-        if self._budget.fits > 0 and (delays := esprit_delays(fit)) is not None:
+        if self.budget.fits > 0 and (delays := esprit_delays(fit)) is not None:
             fit = min(fit, self._refine(delays), key=_cost)
         for _ in range(fit.paths if thorough and fit.paths > 1 else 0):
-            if fit.cost <= self.subspace.variance * fit.freedom or self._budget.fits <= 0:
+            if fit.cost <= self.subspace.variance * fit.freedom or self.budget.fits <= 0:
                 break
             moved = self._grow(self._drop(fit))
             if moved.cost > _WORTH_MOVING * fit.cost:
@@ -215,7 +234,7 @@ class Search:
         crowded = closest_pair(fit.delays)[1] < self._manifold.resolution
         if usefulness(fit).min() > _CLEARLY_NEEDED * limit and not crowded:
             return None
-        self._budget.fits = max(self._budget.fits, _FITS_TO_DETECT // 4)
+        self.budget.fits = max(self.budget.fits, _FITS_TO_CHECK)
         fewer = self._drop(fit)
         if crowded and fewer.cost - fit.cost > limit:
             fewer = self._improve(fewer, thorough=False)

@@ -13,6 +13,7 @@ _TRACY_WIDOM_MARGIN = 3.5  # the real law's 99.9 % point is 3.27
 _CLEAR_GAP = 30  # an eigenvalue this far above the median is no ripple of coloured noise
 _UNDERESTIMATE = 0.99  # the noise's mean is taken as low as it is in all but 1 % of the blocks
 _PROFILE_ROUNDS = 8  # the noise's profile settles in two or three
+_PROFILE_TRIAL = 2  # rounds: a profile that has not lowered the rank by then never will
 _PROFILE_SETTLED = 0.05  # as a change of each band's power
 _PROFILE_STEP = 30  # the most that one round may change a band's power by
 _FEWEST_SNAPSHOTS = 1.01  # just over one, where the laws of the eigenvalues end
@@ -68,6 +69,12 @@ class Subspace:
     def is_steady(self) -> bool:
         """Whether the mean is all there is."""
         return self.has_mean and self.amplitudes.shape[1] == 1
+
+    @cached_property
+    def steady_share(self) -> float:
+        """Of the signal's energy, in its mean."""
+        factor = np.abs(self.signal @ self.amplitudes) ** 2
+        return self.has_mean * float(factor[:, 0].sum() / factor.sum())
 
     @property
     def rank(self) -> int:
@@ -170,7 +177,7 @@ def _coloured_noise(
     if assumed == rank or snapshots < size:
         return None
     factors, found = np.ones(size), rank
-    for _ in range(_PROFILE_ROUNDS):
+    for rounds in range(1, _PROFILE_ROUNDS + 1):
         if (size - assumed) ** 2 <= 2 * (size + assumed):
             return None  # too few equations for the unknowns
         rest = vectors[:, assumed:]
@@ -183,6 +190,8 @@ def _coloured_noise(
         factors = factors / np.sqrt(change)
         values, vectors = _descending(whitened * np.outer(factors, factors))
         found = int(signal_rank(values, snapshots, parts, floor))
+        if rounds >= _PROFILE_TRIAL and found >= rank:
+            break
         if np.abs(np.log(change)).max() < _PROFILE_SETTLED:
             if found == assumed or found >= rank:
                 break

@@ -9,6 +9,7 @@ from scenes import (
     estimate,
     make_gains,
     observe,
+    raw_bound,
     received,
     reference,
 )
@@ -41,15 +42,10 @@ def test_three_delays_behind_a_butterworth_filter(rng, samples, kind, delays):
 def test_static_errors_are_near_the_bound_of_the_raw_samples(rng):
     gains = make_gains(rng, "static", 200, 3)
     clean = received(DELAYS, gains)
-    # The Fisher matrix of three delays and three gains, from one period of the waveform itself.
-    alone = [received([delay], np.ones((len(gains), 1)))[0] for delay in DELAYS]
-    slopes = [(received(DELAYS + 1e-6 * step, gains) - clean)[0] / 1e-6 for step in np.eye(3)]
-    jacobian = np.array(slopes + alone)
-    bound = np.linalg.inv(200 * jacobian @ jacobian.T / (np.mean(clean**2) / 10))
     found = [
         errors(estimate(reference(3), digitise(rng, clean, 10)), DELAYS)[0] for _ in range(400)
     ]
-    ratios = np.sqrt(np.mean(np.square(found), axis=0) / np.diagonal(bound)[:3])
+    ratios = np.sqrt(np.mean(np.square(found), axis=0) / raw_bound(gains[0], 10, 200))
     assert np.all((ratios > 0.9) & (ratios < 1.3)), ratios
 
 
