@@ -20,9 +20,11 @@ def gaussian(times, loss=0.0, phase=0.0):
 
 def ringing(times, loss=0.0, phase=0.0):
     """A probe as they are: it rises fast, rings down slowly, and is off its nominal frequency."""
-    age = np.maximum(times / 0.11e-6 + 2, 0)
-    cycles = (4.6e6 - 0.6e6 * loss) * times - 0.3e12 * times**2
-    return np.exp(-loss) * (age / 2) ** 2 * np.exp(2 - age) * np.cos(2 * np.pi * cycles + phase)
+    fine = np.arange(-4096, 4096) * 1e-9
+    age = np.maximum(fine / 0.11e-6 + 2, 0)
+    sent = (age / 2) ** 2 * np.exp(2 - age) * np.cos(2 * np.pi * (4.6e6 - 0.3e12 * fine) * fine)
+    gains = np.exp(1j * phase - loss * np.fft.rfftfreq(len(fine), 1e-9) / CARRIER)
+    return np.interp(times, fine, np.fft.irfft(np.fft.rfft(sent) * gains), 0, 0)
 
 
 @dataclass(frozen=True)

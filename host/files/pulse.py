@@ -8,7 +8,7 @@ import numpy as np
 
 from tauscope.host.files.formats import format_of, locate, open_signal
 from tauscope.host.files.signal import ALL, ReadOptions, Signal, describe
-from tauscope.host.files.table import read_table
+from tauscope.host.files.sweep import table_sweep
 from tauscope.host.files.text import encoding_of, first_bytes
 from tauscope.host.files.touchstone import read_sweep
 from tauscope.model.errors import InputError
@@ -120,33 +120,13 @@ def read_response(path: str | Path) -> tuple[np.ndarray, np.ndarray]:
         if len(sweep.names) > 4:
             raise InputError(f"{path}: a filter has two ports; export those as .s2p")
         return sweep.frequencies, sweep.parameter("S21" if len(sweep.names) == 4 else None)
-    layout = "give Touchstone, or rows of frequency, real, imaginary or of frequency, dB, degrees"
     if format != "csv":
-        raise InputError(f"{path}: {layout}")
-    table, columns, _ = read_table(path, ReadOptions())
-    if table.channels != 3:
-        raise table.error(f"has {table.channels} columns, and delays need the phase too; {layout}")
-    rows = table.read(ALL, ALL).T
-    named = [index for index, column in enumerate(columns) if column.says("freq|hz")]
-    axis = named[0] if named else 0
-    first, second = (index for index in range(3) if index != axis)
-    if columns[first].says(r"^im|phase|deg|rad|angle"):
-        first, second = second, first
-    frequencies = rows[axis] * columns[axis].scale
-    if not columns[second].says("phase|deg|rad|angle|°"):
-        looks_like_db = not columns[first].says("^re") and -rows[first].min() > 3 * max(
-            rows[first].max(), 3
+        raise InputError(
+            f"{path}: give Touchstone, or rows of frequency, real, imaginary or of frequency, dB, "
+            "degrees"
         )
-        if looks_like_db or columns[first].says("db|mag"):
-            raise table.error(f"name its columns in a header row; {layout}")
-        return frequencies, rows[first] + 1j * rows[second]
-    if rows[first].min() < 0 and not columns[first].says("db"):
-        raise table.error("a magnitude is negative; if it is in decibels, add (dB) to its name")
-    size = 10 ** (rows[first] / 20) if columns[first].says("db") else rows[first]
-    if not columns[second].says("deg|rad|°") and np.abs(rows[second]).max() < 10:
-        raise table.error("the phase may be in degrees or radians; add (deg) or (rad) to its name")
-    angle = rows[second] if columns[second].says(r"\brad|_rad") else np.radians(rows[second])
-    return frequencies, size * np.exp(1j * angle)
+    sweep = table_sweep(path, ReadOptions())
+    return sweep.frequencies, sweep.parameter("S21" if len(sweep.names) > 1 else None)
 
 
 def _small(path: Path) -> Path:

@@ -14,49 +14,98 @@ from tauscope.model.front_end.pulses import MAX_PULSE_SAMPLES
 
 _LIKENESS = 0.9  # the correlation from which another period's window is the same echo
 _TAPERED = 0.25  # of a window, both ends together
+_BAND_FLOOR = 10 ** (-15 / 20)
+_FLAT_TOP = 0.85  # of the width at half height that lies above 3/4; a Gaussian has 0.64
+_OWN_WIDTHS = 2.0
+_ENOUGH_ROWS = 3
+_QUARTILES = (0.3186, 0.5364)  # the lowest of unit noise's size, if it is real and complex
 _SCALES = np.geomspace(0.7, 1.43, 37)
 _ALIASES = 8  # sample rates on either side that the pulse keeps
 
 
 @dataclass(frozen=True, eq=False)
 class Echo:
-    """`peak` is the position of the envelope's top; `edge` is its height at the window's ends."""
+    """`peak` is the position of the envelope's top; `edge` is its height at the window's ends.
+
+    `noise` is the RMS of white noise as strong as the values' own is in their band, and
+    `apart` the share of their energy that lies far from the peak.
+    """
 
     values: np.ndarray
     peak: float
     edge: float
     averaged: int
+    noise: float
+    apart: float
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
     """`latency` and `scale` (of the cutoff) fit the nominal response, which then misses the
-    share `misfit` of the capture's amplitude."""
+    share `misfit` of the capture's amplitude. `noise` is as an `Echo`'s."""
 
     times: np.ndarray
     values: np.ndarray
     latency: float
     scale: float | None
     misfit: float
+    noise: float
 
 
-def average_echo(windows: np.ndarray, anchor: int) -> Echo:
-    """The rows that look like row `anchor`, averaged, tapered and scaled to a peak of 1."""
+def average_echo(
+    windows: np.ndarray, anchor: int, around: np.ndarray, *, is_steady: bool = False
+) -> Echo:
+    """The rows that look like row `anchor`, averaged, tapered and scaled to a peak of 1.
+
+    If they are known to be steady, all count alike. `around` is the trace that the anchor is from.
+    """
     norms = np.linalg.norm(windows, axis=1)
     if not norms[anchor]:
-        raise InputError("--window: the recording is flat there; put the window around an echo")
-    overlaps = windows @ windows[anchor].conj()
-    alike = np.abs(overlaps) > _LIKENESS * norms * norms[anchor]
-    values = overlaps[alike].conj() @ windows[alike]
+        raise InputError("the recording is flat where the pulse is cut; cut it around an echo")
+    weights = (windows @ windows[anchor].conj()).conj()
+    alike = (np.abs(weights) > _LIKENESS * norms * norms[anchor]) | is_steady
+    windows, weights = windows[alike], np.ones(len(norms)) if is_steady else weights[alike]
+    values = weights @ windows
     envelope = _envelope(values)
     ends = max(1, len(values) // 20)
     edge = max(np.abs(values[:ends]).max(), np.abs(values[-ends:]).max()) / envelope.max()
-    values = values * signal.windows.tukey(len(values), _TAPERED) / envelope.max()
+    taper = signal.windows.tukey(len(values), _TAPERED)
+    noise = _noise_in_band(windows, values, around) * np.linalg.norm(weights)
+    noise *= np.sqrt(np.mean(taper**2)) / envelope.max()
+    values = values * taper / envelope.max()
 
     fine = _envelope(signal.resample(values, 16 * len(values)))
     top = np.flatnonzero(fine >= 0.99 * fine.max())
     top = top[np.abs(top - fine.argmax()) < np.count_nonzero(fine > 0.9 * fine.max())]
-    return Echo(values, float(top.mean() / 16), float(edge), int(alike.sum()))
+    half = np.flatnonzero(fine > fine.max() / 2)
+    # A burst's or a chirp's top is flat, and its highest point is chance.
+    is_flat = np.count_nonzero(fine > 0.75 * fine.max()) > _FLAT_TOP * (np.ptp(half) + 1)
+    peak = (half[0] + half[-1]) / 2 if is_flat else top.mean()
+    is_far = np.abs(np.arange(len(fine)) - peak) > _OWN_WIDTHS * len(half)
+    apart = np.sum(fine[is_far] ** 2) / np.sum(fine**2)
+    return Echo(values, float(peak / 16), float(edge), len(windows), float(noise), float(apart))
+
+
+def band_of(times: np.ndarray, values: np.ndarray) -> tuple[float, float]:
+    """The frequencies between which an evenly sampled pulse is within 15 dB of its strongest."""
+    count = fft.next_fast_len(max(4 * len(values), 4096))
+    size, frequencies = np.abs(fft.fft(values, count)), fft.fftfreq(count, times[1] - times[0])
+    strong = frequencies[size > _BAND_FLOOR * size.max()]
+    strong = strong if np.iscomplexobj(values) else np.abs(strong)
+    return float(strong.min()), float(strong.max())
+
+
+def _noise_in_band(windows: np.ndarray, echo: np.ndarray, around: np.ndarray) -> float:
+    """Of one row: from how the rows differ, or else from the quiet parts of its trace."""
+    unit = echo / np.linalg.norm(echo)
+    if len(windows) >= _ENOUGH_ROWS:
+        rest = windows - np.outer(windows @ unit.conj(), unit)
+        power = np.sum(np.abs(fft.fft(rest)) ** 2, axis=0) / (len(windows) - 1) / len(unit)
+        return float(np.sqrt(np.average(power, weights=np.abs(fft.fft(unit)) ** 2)))
+    if len(around) < 3 * len(unit):
+        return 0.0
+    sizes = np.abs(signal.fftconvolve(around, unit[::-1].conj(), "valid"))
+    return float(np.quantile(sizes, 0.25)) / _QUARTILES[np.iscomplexobj(sizes * echo[0])]
 
 
 def _envelope(values: np.ndarray) -> np.ndarray:
@@ -108,7 +157,11 @@ def pulse_from_path(
     times, values = _waveform(response, gain * is_nominal, latency, harmonics, correction)
     values = values if sampler.is_complex else values.real
     cutoff_scale = scale if is_nominal and _fits_cutoff(front_end) else None
-    return Calibration(times, values / np.abs(values).max(), latency * period, cutoff_scale, misfit)
+    peak = np.abs(values).max()
+    density = noise * period**2 / sampler.channels  # of the spectrum, as the samples give it
+    left_over = float(np.sqrt(density / len(times)) / (times[1] - times[0]) / peak)
+    left_over *= sampler.kind != "bandpass"  # there each sample is a band, behind its own filter
+    return Calibration(times, values / peak, latency * period, cutoff_scale, misfit, left_over)
 
 
 def _fits_cutoff(front_end: FrontEnd) -> bool:

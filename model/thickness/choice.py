@@ -9,7 +9,7 @@ from tauscope.model.thickness.spacing import ALTERNATING_COST, Wall
 
 _RIVAL = 5.0  # nats of support within which another train is as good
 _SAME_SPACING, _SAME_THIN = 0.4, 0.2  # cells
-_RESOLVED = 0.85  # cells: a closer train can mimic any other, so it must be clearly better
+RESOLVED = 0.95  # cells: a closer train can mimic any other, so it must be clearly better
 _ONE_TRAIN = 3.0  # nats for a lead that needs no gain of its own
 _WELL_IN_STEP = 0.2  # of that gain
 _ON_TRAIN = 1.5  # cells within which a peak is an echo of the train
@@ -22,7 +22,9 @@ _EARLY = 0.7  # cells by which the envelopes may make that lag look negative
 _STANDS_OUT = 2.5  # times the train's own trend, from which a lead is a delay line's echo
 _OUT_OF_PHASE = 1.2  # radians from the train's phase, likewise
 _FAST_FADING = 0.35  # a delay line's repeats fade by this or more, and a wall's seldom
-_SLOW_FADING = 0.45
+_SLOW_FADING = 0.4
+_LATE_SHOT = 0.35  # of a delay line: a recording may begin so long before the shot
+_LEAST_OWN = 4.0  # nats without the lead, which a peak of the noise does not reach
 _CLEAR_TRAIN = 18.0  # nats without the lead: two clear echoes
 _LEAST_BEFORE_REPEAT = 4  # echoes that are enough, where later ones mix with a second train
 
@@ -47,7 +49,7 @@ class Choice:
         alike = _SAME_SPACING
         if best.is_overlapping:
             thin = {train: self._closeness(train) for train in trains if train.is_overlapping}
-            best = max(thin, key=lambda train: thin[train] - _RIVAL * (train.spacing < _RESOLVED))
+            best = max(thin, key=lambda train: thin[train] - _RIVAL * (train.spacing < RESOLVED))
             others = [train for train in others if not train.is_overlapping]
             alike = _SAME_THIN
             others += [train for train in thin if thin[train] > thin[best] - _RIVAL]
@@ -68,7 +70,10 @@ class Choice:
 
     def is_pair(self, train: Train) -> bool:
         """Whether it has just two echoes to speak of."""
-        return len(train.times) == 2 or (len(train.times) == 3 and train.fading(1) < _FAST_FADING)
+        if len(train.times) != 3:
+            return len(train.times) == 2 or train.fading(1) < _FAST_FADING / 2
+        is_led = self.has_wall_lead(train) or self._follows_delay_line(train)
+        return train.fading(1) < _FAST_FADING or not is_led
 
     def starts_at_zero(self, train: Train, most: int = 1) -> bool:
         """Whether the lead lies a whole number of spacings after time 0, and a little more."""
@@ -78,8 +83,13 @@ class Choice:
 
     def may_be_delay_line(self, train: Train) -> bool:
         """Whether the whole train looks like a delay line's own repeats."""
-        fadings = map(train.fading, range(min(len(train.times) - 1, 2)))
-        return self.starts_at_zero(train) and max(fadings) < _FAST_FADING
+        late = (train.times[0] - self.zero + _EARLY) / train.spacing - 1
+        if train.is_overlapping or not 0 <= late < _LATE_SHOT + 2 * _EARLY / train.spacing:
+            return False
+        fadings = [train.fading(index) for index in range(min(len(train.times) - 1, 2))]
+        if self.search.profile.may_clip(train.times[0]):
+            fadings = fadings[1:]  # its true size is unknown
+        return max(fadings, default=0) < _FAST_FADING
 
     def wall(self, train: Train) -> Wall:
         if self.has_wall_lead(train):
@@ -103,29 +113,42 @@ class Choice:
     def _closeness(self, train: Train) -> float:
         is_rare = train.is_alternating != bool(self.alternating)
         cost = is_rare * (ALTERNATING_COST if self.alternating is None else 1e3)
+        cost *= 2 if train.spacing < RESOLVED else 1
         is_one = len(train.times) > 2 and abs(_lead_over_trend(train) - 1) < _WELL_IN_STEP
         return train.closeness - cost + _ONE_TRAIN * is_one
 
     def _follows_delay_line(self, train: Train) -> bool:
         """Whether it is clearly a wall's train, behind a far stronger echo."""
-        if len(train.times) < 3 or train.own < _CLEAR_TRAIN or train.fading(1) < _SLOW_FADING:
+        if len(train.times) < 3 or train.own < _CLEAR_TRAIN:
             return False
-        earlier = self.search.heights[self.search.times < train.times[0] + _ON_TRAIN]
-        return bool(earlier.max(initial=0) * train.fading(1) > _STANDS_OUT * abs(train.gains[1]))
+        later = min(len(train.times) - 1, 3)
+        fading = abs(train.gains[later] / train.gains[1]) ** (1 / (later - 1))
+        early = np.flatnonzero(self.search.times < train.times[0] + _ON_TRAIN)
+        if fading < _SLOW_FADING or not len(early):
+            return False
+        if len(train.times) > 3 and self.search.profile.may_clip(self.search.times[early[0]]):
+            return True
+        return bool(self.search.heights[early[0]] * fading > _STANDS_OUT * abs(train.gains[1]))
 
     def _is_first(self, train: Train) -> bool:
         earlier = self.search.times < train.times[0] - _ON_TRAIN
         return not np.any(self.search.heights[earlier] > abs(train.gains[0]))
 
     def _is_possible(self, train: Train, trains: list[Train]) -> bool:
+        if not (train.spacing > LEAST_SPACING and train.own > _LEAST_OWN):
+            return False
         if self.delay_line and self.starts_at_zero(train) and self._is_first(train):
             return len(train.times) > 2 and not self.may_be_delay_line(train)
+        if self.delay_line and self.may_be_delay_line(train):
+            return False
         if self.delay_line is None and self.may_be_delay_line(train):
             return not any(
-                self._follows_delay_line(other) and abs(other.times[0] - train.times[0]) < 1
+                self._follows_delay_line(other)
+                and (other.times[0] - train.times[0] + 1) % train.spacing < train.spacing / 2
+                and other.times[0] > train.times[0] - 1
                 for other in trains
             )
-        return train.spacing > LEAST_SPACING and bool(np.isfinite(train.support))
+        return True
 
     def _of_delay_line(self, train: Train) -> np.ndarray:
         """The peaks that are a delay line's, if the strongest echo up to the lead is its first."""
@@ -134,7 +157,8 @@ class Choice:
         if not len(early) or (length := times[early[0]] - self.zero) <= 0:
             return np.zeros(len(times), bool)
         trips = (times - self.zero) / length
-        return (np.abs(trips - np.rint(trips)) < _PROBE_LAG * (trips - 1)) | (trips == 1)
+        repeats = np.ceil(trips - _EARLY / length)
+        return repeats - trips <= _LATE_SHOT / (1 + _LATE_SHOT) * (repeats - 1) + _EARLY / length
 
 
 def _lead_over_trend(train: Train) -> complex:

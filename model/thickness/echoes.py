@@ -36,6 +36,14 @@ def gain_terms(name: str, echoes: np.ndarray, gain: complex) -> list[Term]:
     ]
 
 
+def clipping_terms(echoes: np.ndarray) -> list[Term]:
+    """Clipping keeps the zero crossings, and reshapes the envelope."""
+    across = FREQUENCIES / 0.3
+    shapes = [(1, 1.0), (across, 0.2), (across**2, 0.5), (across**4, 0.1)]
+    shapes += [(-2j * np.pi * FREQUENCIES, 0.15), (1j, 0.01)]
+    return [Term("clipping", echoes, shape, 0.0, spread) for shape, spread in shapes]
+
+
 class Echoes:
     """`values` and `covariance` are the terms', and `residual` is what they leave.
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from tauscope.model.datapath import Block
 from tauscope.model.setup.thickness import ThicknessTable
-from tauscope.model.thickness.choice import UNHEARD_ECHOES, Choice
+from tauscope.model.thickness.choice import RESOLVED, UNHEARD_ECHOES, Choice
 from tauscope.model.thickness.profile import Profile, Profiler
 from tauscope.model.thickness.search import LEAST_SPACING, Search, Train
 from tauscope.model.thickness.spacing import Spacing, fit_spacing
@@ -43,7 +43,7 @@ class Gauge:
     def measure(self, block: Block) -> Reading:
         block = in_bands(self._design, block)
         assert block.total is not None
-        profile = self._profiler.profile(block.total / block.periods)
+        profile = self._profiler.profile(block.total / block.periods, block.clipped > 0)
         if self._least > profile.last - profile.first or self._most < LEAST_SPACING:
             limits = self._mm(LEAST_SPACING), self._mm(profile.last - profile.first)
             return _none(
@@ -61,36 +61,40 @@ class Gauge:
                 "back-wall echoes, and better three"
             )
         # Every second or third echo of a train is a train too.
-        parts = (search.train(ranked[0].times[0], ranked[0].spacing / part) for part in (2, 3))
-        best, *rivals = choice.ranked([*ranked, *filter(None, parts)])
-        if not self._is_in_range(best.spacing):
-            return _none(f"the echoes fit {self._mm(best.spacing)}, outside `thickness.range`")
-        rivals = [train for train in rivals if self._is_in_range(train.spacing)]
+        finer = [ranked[0].spacing / part for part in (2, 3)]
+        finer = [each for each in finer if each > RESOLVED or self._is_in_range(each)]
+        parts = (search.train(ranked[0].times[0], spacing) for spacing in finer)
+        ranked = choice.ranked([*ranked, *filter(None, parts)])
+        if not (within := [train for train in ranked if self._is_in_range(train.spacing)]):
+            return _none(f"the echoes fit {self._mm(ranked[0].spacing)}, outside `thickness.range`")
+        best, *rivals = within
         if not all(best.is_overlapping and train.is_overlapping for train in rivals):
             return _none(
                 f"the echoes fit {self._mm(best.spacing)} and {self._mm(rivals[0].spacing)} about "
                 "equally well; give `range` or `delay_line` in [thickness], or a longer window"
             )
-        reading = self._reading(profile, choice, best, block.clipped > 0)
+        reading = self._reading(profile, choice, best)
         if not (rivals and reading.deviation):
             return reading
         doubt = (
             f"the echoes overlap, and {self._mm(rivals[0].spacing)} fits them nearly as well, so "
             "the fit may have slipped; give `range` in [thickness], or use a shorter pulse"
         )
-        apart = max(abs(train.spacing - best.spacing) for train in rivals)
+        # A train below the resolution mimics any other, and says nothing against this one.
+        spacings = [train.spacing for train in rivals if train.spacing > RESOLVED]
+        apart = max((abs(spacing - best.spacing) for spacing in spacings), default=0.0)
         deviation = max(reading.deviation, apart * self._cell / 2)
         return replace(reading, deviation=deviation, warnings=[doubt])
 
-    def _reading(self, profile: Profile, choice: Choice, train: Train, is_clipped: bool) -> Reading:
+    def _reading(self, profile: Profile, choice: Choice, train: Train) -> Reading:
         wall, alternating = choice.wall(train), self._table.alternating
-        spacing = fit_spacing(profile, wall, is_clipped=is_clipped, alternating=alternating)
+        spacing = fit_spacing(profile, wall, (self._least, self._most), alternating)
         if not spacing.deviation < spacing.value / 4:
             return _none("the echoes are too faint or too close together")
         deviation, warnings = self._doubts(spacing)
         is_plain = choice.starts_at_zero(train, UNHEARD_ECHOES)
         is_steep = choice.may_be_delay_line(train) and (
-            is_clipped or train.fading(0) < _WEAKEST_SECOND
+            profile.may_clip(train.times[0]) or train.fading(0) < _WEAKEST_SECOND
         )
         if is_steep and choice.delay_line is None:
             warnings.append(
@@ -103,7 +107,7 @@ class Gauge:
                 "lengthen the window to take in a third"
             )
         echoes = [self._profiler.delay(time) for time in spacing.times.tolist()]
-        return Reading(spacing.value * self._cell, deviation * self._cell, warnings, echoes)
+        return Reading(spacing.value * self._cell, float(deviation * self._cell), warnings, echoes)
 
     def _doubts(self, spacing: Spacing) -> tuple[float, list[str]]:
         """The deviation with any doubt about the carrier's cycle taken in."""

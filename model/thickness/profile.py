@@ -20,6 +20,7 @@ _DIP = 1e-3  # of the power around it, below which a dip of the spectrum is not 
 _FINE = 8  # points a cell of the matched filter's output
 _BEYOND_EDGE = 1.5  # cells outside the window that are still used
 _QUIET = 0.2  # the share of the cells, or of the bands, that is taken to hold noise alone
+_CLIPPED = 0.55  # of the strongest echo: clipping leaves all that it touches about equally high
 _LEAST_NOISE = 1e-7  # of the strongest cell's power
 
 
@@ -36,6 +37,7 @@ class Profile:
     first: float
     last: float
     noise: float
+    is_clipped: bool
 
     @cached_property
     def local_shape(self) -> np.ndarray:
@@ -52,6 +54,11 @@ class Profile:
     @cached_property
     def power(self) -> np.ndarray:
         return local_power(self.values)
+
+    def may_clip(self, time: float) -> bool:
+        """A board only counts its clipped samples, so the highest echoes must answer for them."""
+        power = self.power[round(time) % len(self.power)]
+        return bool(self.is_clipped and power > _CLIPPED**2 * self.power[self.is_heard].max())
 
     def matched(self, values: np.ndarray) -> "Matched":
         count = len(values)
@@ -112,7 +119,7 @@ class Profiler:
     def time(self, delay: float) -> float:
         return (delay - self._origin) / self._design.resolution
 
-    def profile(self, bands: np.ndarray) -> Profile:
+    def profile(self, bands: np.ndarray, is_clipped: bool) -> Profile:
         design, count = self._design, len(bands)
         spectrum = bands * self._filter
         values = fft.ifft(fft.ifftshift(spectrum))
@@ -127,7 +134,7 @@ class Profiler:
         quiet = min(np.quantile(each, _QUIET) for each in (power, in_bands)) / -np.log(1 - _QUIET)
         carrier = (design.bands[count // 2] + design.front_end.center * design.length) / count
         noise = max(quiet, _LEAST_NOISE * power.max(), 1e-300)
-        return Profile(values, self._shape, float(carrier), first, last, float(noise))
+        return Profile(values, self._shape, float(carrier), first, last, float(noise), is_clipped)
 
 
 def local_power(values: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tauscope.model.thickness.echoes import Echoes, Term, gain_terms
+from tauscope.model.thickness.echoes import Echoes, Term, clipping_terms, gain_terms
 from tauscope.model.thickness.profile import FREQUENCIES, Profile, local_power
 from tauscope.model.thickness.search import Train
 
@@ -18,14 +18,16 @@ _TURN_ALIKE, _TURN_ALTERNATING = 0.55, 0.25  # radians
 ALTERNATING_COST = 3.0  # nats: it takes a wall between a harder and a softer medium
 _MOVED_ENVELOPE = 0.4  # cells, for a misfit as large as the echo
 _SHAPE_DOUBT = 0.2  # of what the echoes differ from the pulse, by which they may from each other
+_TWO_HARMONICS = 1.5  # cells of spacing, from which the band holds more than one of its harmonics
+_UNKNOWN_TURN = 30.0
+_REAL_MISFIT = 0.05
 _CLEAR_TURN = 2.5  # deviations
-_STRAY_REACH = (1.6, 6.0)  # cells from an echo: nearer, a stray is not told from its shape
+_STRAY_REACH = (1.25, 6.0)  # cells from an echo: nearer, a stray is not told from its shape
 _CLEAR_STRAY = 4.0  # deviations of the noise
 _MOST_STRAYS = 16
 _LEAST_CARRIER = 0.45  # cycles a cell: below it the band holds 0 Hz, and the phase tells nothing
 _SHAPE_DEGREE = 4
 _IN_BAND = 2.5  # a misfit lies in the pulse's band, and the fit hides some of it
-_CLIPPED = 0.6  # of the strongest echo: clipping leaves all that it touches about equally high
 _QUIET_BEFORE = 0.25  # of the lead, at which an earlier echo shows that the train began unheard
 # The least and the most by which echoes differ from the pulse and from their train.
 _SPREADS = {"shape": (1e-3, 0.5), "size": (1e-3, 0.5), "phase": (1e-4, 0.5)}
@@ -47,7 +49,8 @@ class Spacing:
 @dataclass(frozen=True, eq=False)
 class Wall:
     """A train, and what is known of its echoes: `with_lead` if the lead is the back wall's,
-    and which of them are `overlapped` by a delay line's second train."""
+    and which of them are `overlapped` by a delay line's second train. The first of those
+    meets the delay line's own repeat."""
 
     train: Train
     with_lead: bool
@@ -55,9 +58,10 @@ class Wall:
 
 
 def fit_spacing(
-    profile: Profile, wall: Wall, *, is_clipped: bool, alternating: bool | None
+    profile: Profile, wall: Wall, limits: tuple[float, float], alternating: bool | None
 ) -> Spacing:
-    echoes = Echoes(profile, _terms(profile, wall, is_clipped))
+    """Only cycles that give a spacing within `limits` count, if there are any."""
+    echoes = Echoes(profile, _terms(profile, wall))
     unheard = _unheard_onset(profile, wall.train)
     _settle(echoes, unheard, 4)
     _take_out_strays(echoes)
@@ -68,17 +72,26 @@ def fit_spacing(
 
     turn, doubt = echoes.measured("turn")
     # An echo of another shape has its envelope elsewhere, and no fit can show that.
-    count = len(echoes.times[walls])
-    moved = 2 * np.pi * profile.carrier * _MOVED_ENVELOPE * _misfit(echoes, walls)
+    count, misfit = len(echoes.times[walls]), _misfit(echoes, walls)
+    moved = 2 * np.pi * profile.carrier * _MOVED_ENVELOPE * misfit
     doubt = float(np.hypot(doubt, moved * np.sqrt(12 / (count**3 - count))))
+    if unheard.any() and echoes["spacing"] < _TWO_HARMONICS:
+        turn, doubt = echoes["turn"], _UNKNOWN_TURN  # one tone tells nothing of its cycles
     halves, likelihoods = _cycles(turn, doubt, echoes["turn"], alternating)
     spacing, index = echoes.index("spacing"), echoes.index("turn")
     slope = echoes.covariance[spacing, index] / echoes.covariance[index, index]
+    spacings = echoes["spacing"] + slope * (np.pi * halves - echoes["turn"])
+    if (is_within := (limits[0] <= spacings) & (spacings <= limits[1])).any():
+        likelihoods = np.where(is_within, likelihoods, -np.inf)
+    order = np.argsort(-likelihoods)
+    halves, likelihoods = halves[order], likelihoods[order]
     echoes.hold("turn", np.pi * halves[0], 1e-7)
     _take_out_strays(echoes)
     _settle(echoes, unheard, 3)
-    # Two real echoes may seem to differ in sign only because they differ in shape.
-    is_unproven = count == 2 and alternating is None and halves[0] % 2 == 1
+    # A few real echoes may seem to differ in sign only because they differ in shape.
+    is_unproven = (
+        count <= 2 + (misfit > _REAL_MISFIT) and alternating is None and halves[0] % 2 == 1
+    )
     left = abs(turn - np.pi * halves[0])
     # Which of the two is right is unknown, where carrier and envelopes clearly disagree.
     bias = slope * max(left - _CLEAR_TURN * doubt, 0) / 2
@@ -86,8 +99,8 @@ def fit_spacing(
         echoes["spacing"],
         float(np.hypot(echoes.deviation("spacing"), bias)),
         echoes.times[walls],
-        echoes["spacing"] + slope * np.pi * (halves[1] - halves[0]),
-        0.0 if is_unproven else likelihoods[0] - likelihoods[1],
+        float(echoes["spacing"] + slope * np.pi * (halves[1] - halves[0])),
+        0.0 if is_unproven else float(likelihoods[0] - likelihoods[1]),
         left if bias else 0.0,
     )
 
@@ -104,19 +117,18 @@ def _misfit(echoes: Echoes, walls: slice) -> float:
 def _cycles(
     turn: float, doubt: float, near: float, alternating: bool | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The half turns an echo that the measured one may stand for, the likeliest first."""
-    halves = round(near / np.pi) + np.arange(-2, 3)
+    """The half turns an echo that the measured one may stand for, and their log likelihoods."""
+    halves = round(near / np.pi) + np.arange(-3, 4)
     if alternating is not None:
         halves = halves[halves % 2 == alternating]
     is_rare = (halves % 2 == 1) & (alternating is None)
     variances = doubt**2 + np.where(is_rare, _TURN_ALTERNATING, _TURN_ALIKE) ** 2
     likelihoods = -((turn - np.pi * halves) ** 2 / variances + np.log(variances)) / 2
     likelihoods += is_rare * -ALTERNATING_COST
-    order = np.argsort(-likelihoods)
-    return halves[order], likelihoods[order]
+    return halves, likelihoods
 
 
-def _terms(profile: Profile, wall: Wall, is_clipped: bool) -> list[Term]:
+def _terms(profile: Profile, wall: Wall) -> list[Term]:
     train, with_lead = wall.train, wall.with_lead
     count, sizes = len(train.times), np.log(np.abs(train.gains) + 1e-300)
     numbers, alone = np.arange(count) * 1.0, np.eye(count)
@@ -145,13 +157,10 @@ def _terms(profile: Profile, wall: Wall, is_clipped: bool) -> list[Term]:
         terms += [*gain_terms("lead", alone[0], train.gains[0])]
         terms += [Term("lead's offset", alone[0], envelope, 0.0, slack)]
     if wall.overlapped.any():  # the second train changes all that it overlaps alike
-        terms += [Term("overlap", wall.overlapped, shape, 0.0, 0.5) for shape in (1, 1j, envelope)]
-    heights = np.abs(profile.matched(profile.values).gains(train.times))
-    top = np.abs(profile.values[profile.is_heard]).max()
-    for index in np.flatnonzero(is_clipped & (heights > _CLIPPED * top)):
-        # Clipping keeps the zero crossings, and reshapes the envelope.
-        shapes = ((1, 1.0), (across**2, 0.5), (across, 0.2), (envelope, 0.15), (1j, 0.01))
-        terms += [Term("clipping", alone[index], shape, 0.0, spread) for shape, spread in shapes]
+        for some in (wall.overlapped, alone[np.argmax(wall.overlapped)]):
+            terms += [Term("overlap", some, shape, 0.0, 0.5) for shape in (1, 1j, envelope)]
+    for index in np.flatnonzero([profile.may_clip(time) for time in train.times]):
+        terms += clipping_terms(alone[index])
     for index in np.flatnonzero(is_wall):
         off = sizes[index] - size - decay * after[index]
         terms += [

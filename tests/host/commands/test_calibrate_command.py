@@ -1,7 +1,12 @@
+from pathlib import Path
+
 import echoes
 import numpy as np
 import pytest
+import steel
 from echoes import CUTOFF, DELAYS, PERIOD, adc_codes, delays_of, refusal, saved, setup_file
+
+from tauscope.host.load import load_front_end, load_setup
 
 ACCURACY = 3e-4 * PERIOD
 LATENCY = 0.23 * PERIOD
@@ -115,3 +120,62 @@ def test_a_window_around_one_echo_of_a_full_rate_recording(tauscope, tmp_path):
     np.testing.assert_allclose(pulse[:, 1], -echoes.gaussian(pulse[:, 0]), atol=0.015)
     (result,) = tauscope("estimate", setup, saved("c.npy", adc_codes(2000)), "--json").objects
     np.testing.assert_allclose(delays_of(result), DELAYS, atol=ACCURACY)
+
+
+@pytest.mark.parametrize("flags", [[], ["--window", 12.7e-6, 14.7e-6]])
+def test_shots_for_a_setup_with_no_period(tauscope, tmp_path, flags):
+    wall = steel.Wall(20e-3, level=1.2, pulse=steel.ringing, noise=8.0, length=30e-6)
+    setup, shots = steel.setup_file(tmp_path, (4e-6, 28e-6)), saved("s.npy", wall.shots(16))
+    command = ["calibrate", setup, shots, "--traces", *flags, "-o", "a\\b.toml", "--json"]
+    (made,) = tauscope(*command).objects
+    assert (made["periods"], made["warnings"]) == (16, [])
+    assert made["peak"] == pytest.approx(wall.arrivals[1], abs=3e-8)  # the first echo clips
+    assert made["band"] == pytest.approx([2.3e6, 6.7e6], abs=0.3e6)
+
+    # The noise of the mean of 16, in so many samples of a pulse that is scaled to a peak of 1.
+    front_end, samples = (
+        load_front_end(load_setup("a\\b.toml")),
+        len(np.loadtxt("a-b-pulse.csv", delimiter=",")),
+    )
+    left = wall.noise / 4 / np.abs(wall.analog(wall.arrivals[1:2])[0] * 512)
+    assert front_end.pulse.noise_density == pytest.approx(
+        left**2 * samples / steel.RATE**2, rel=0.4, abs=0
+    )
+    assert not front_end.setup.is_periodic
+
+
+def test_complex_periods_of_a_windowed_setup_go_back_onto_their_carrier(tauscope, tmp_path):
+    wall, times = steel.Wall(8e-3), np.arange(8 * 400) / 8e6 % 50e-6
+    delays = 10e-6 + wall.spacing * np.arange(5)
+    gains = 0.7 ** np.arange(5) * np.exp(-2j * np.pi * 5e6 * delays)
+    mixed = np.exp(-4 * np.log(2) * ((times[:, None] - delays) / 0.5e-6) ** 2) @ gains
+    capture = saved("c.npy", mixed + 0.003 * np.random.default_rng(0).standard_normal(len(times)))
+    Path("iq.toml").write_text(
+        f"period = 50e-6\nspeed = 5920\n[pulse]\n{FROM_FILE}\n[sampler]\nrate = 8e6\ncenter = 5e6\n"
+        'samples = "complex"\n[timing]\nwindow = [6e-6, 25e-6]\n[thickness]\n'
+    )
+    (made,) = tauscope("calibrate", "iq.toml", capture, "-o", "pulse.csv", "--json").objects
+    assert np.mean(made["band"]) == pytest.approx(5e6, abs=0.1e6)
+    (result,) = tauscope("estimate", "iq.toml", capture, "--json").objects
+    assert abs(result["thickness"] - wall.thickness) < 4 * result["thickness_std"] < 2e-6
+
+
+def test_few_averaged_traces_and_a_name_that_no_setup_can_hold(tauscope, tmp_path):
+    walls = [steel.Wall(20e-3 + 5e-4 * n, length=30e-6) for n in range(8)]
+    shots = saved("s.npy", np.hstack([wall.shots() for wall in walls]))
+    command = ["calibrate", steel.setup_file(tmp_path), shots, "--traces", "--window", 6e-6, 9e-6]
+    said = tauscope(*command, "-o", "p.csv").out
+    assert "only 1 of 8" in said
+    assert "its band" in said
+    assert "backslash" in refusal(tauscope(*command, "-o", "a\\p.csv"))
+
+
+def test_the_speed_for_a_setup_that_has_none_yet(tauscope, tmp_path):
+    setup = steel.setup_file(tmp_path, (4e-6, 28e-6), "range = [1e-3, 2e-3]", top="")
+    shots = saved("s.npy", steel.Wall(10e-3, length=30e-6).shots(4))
+    (tmp_path / "other").mkdir()
+    command = ["calibrate", setup, shots, "--traces", "--json", "--thickness"]
+    (made,) = tauscope(*command, 10.5e-3, "-o", "other/new.toml").objects
+    assert load_setup("other/new.toml").speed == pytest.approx(1.05 * steel.SPEED, rel=1e-4)
+    assert made["warnings"] == []
+    assert "metres" in tauscope(*command, 10.5).objects[0]["warnings"][0]

@@ -1,0 +1,85 @@
+"""The commands of docs/thickness.md and docs/calibration.md, run as they are written there."""
+
+import csv
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import steel
+from echoes import delays_of, refusal, saved
+
+from tauscope.host.files.selection import Selection
+from tauscope.host.load import load_front_end, load_setup
+from tauscope.host.sources.file import file_source
+from tauscope.model.thickness import Gauge
+
+ROOT = Path(__file__).parents[2]
+BLOCK = 6300 * (25.42e-6 - 12.94e-6) / 2  # from the full-rate envelope
+
+
+@pytest.fixture(autouse=True)
+def in_scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def commands(page, example):
+    text = (ROOT / "docs" / page).read_text("utf-8")
+    scripts = re.findall(rf"```sh\ncd examples/{example}\n(.*?)```", text, re.S)
+    return [shlex.split(line)[1:] for line in "".join(scripts).splitlines()]
+
+
+def test_the_steel_example(tauscope):
+    shutil.copy(ROOT / "examples/steel/setup.toml", ".")
+    _, (whole,), blocks, (made,) = (
+        tauscope(*words, "--json").objects for words in commands("thickness.md", "steel")
+    )
+    for result in (whole, *blocks):
+        assert result["warnings"] == []
+        assert abs(result["thickness"] - 12e-3) < 4 * result["thickness_std"] < 1e-5
+    assert Path("steel.png").read_bytes().startswith(b"\x89PNG")
+    with Path("shots.csv").open() as file:
+        assert float(next(csv.DictReader(file))["thickness"]) == blocks[0]["thickness"]
+    assert abs(made["speed"] - 5920) < 4 * made["speed_std"] < 2
+    assert load_setup("calibrated.toml").speed == pytest.approx(made["speed"], abs=0.01)
+    assert "# A 5 MHz probe" in Path("calibrated.toml").read_text("utf-8")
+
+
+def test_the_aluminium_block_in_two_commands_and_shot_by_shot(tauscope, data):
+    name = shutil.copy(data / "ultrasound/contact_notch_aluminium.mat", ".")
+    (made,), (result,) = (
+        tauscope(*words, "--json").objects for words in commands("calibration.md", "aluminium")
+    )
+    assert made["warnings"] == []
+    misses = np.abs(delays_of(result)[:, None] - [6.24e-6, 12.94e-6, 25.42e-6]).min(axis=0)
+    assert misses.max() < 0.06e-6
+    assert result["thickness"] == pytest.approx(BLOCK, abs=1e-4)
+
+    # Under the last elements the notch, half way down, outshines the back wall.
+    selection = Selection(where="tx=rx", traces=True)
+    source = file_source(name, load_front_end(load_setup("first.toml")), selection, 1)
+    gauge = Gauge(source.design)
+    readings = [gauge.measure(block.sums) for block in [*source.blocks][::2]]
+    sure = [each.thickness for each in readings if not each.warnings]
+    assert len(sure) >= len(readings) / 2
+    assert sure == pytest.approx([BLOCK] * len(sure), abs=1.5e-4)
+
+
+def test_no_thickness_is_null_with_a_warning(tauscope, tmp_path):
+    setup = steel.setup_file(tmp_path, (8e-6, 28e-6))
+    shot = saved("shot.npy", steel.Wall(50e-3, length=30e-6).shots())
+    (result,) = tauscope("estimate", setup, shot, "--json").objects
+    assert (result["thickness"], result["thickness_std"]) == (None, None)
+    assert result["warnings"][-1].startswith("no thickness")
+    assert "no thickness" in refusal(tauscope("calibrate", setup, shot, "--thickness", 0.05))
+
+
+def test_the_table_needs_a_speed_and_a_window(tauscope, tmp_path):
+    assert "speed" in refusal(tauscope("design", steel.setup_file(tmp_path, top="")))
+    assert "thinner" in refusal(tauscope("design", steel.setup_file(tmp_path, keys="range=[2,1]")))
+    Path("bank.toml").write_text(
+        f"speed = 5920\n{(ROOT / 'examples/gauge.toml').read_text()}\n[thickness]"
+    )
+    assert "timing.window" in refusal(tauscope("design", "bank.toml"))

@@ -1,0 +1,207 @@
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytest
+import steel
+from steel import SPEED, Wall, gaussian, ringing
+
+from tauscope.host.load import load_any_design
+from tauscope.model.thickness import Gauge
+from tauscope.model.window.sums import shots_of, sum_shots
+
+# A delay line's echo 20 dB up, its repeat and a second train, and mode-converted echoes.
+LINE = {"delay_line": 10.4e-6, "level": 0.09, "noise": 0.7, "strays": 0.1}
+CONTACT = {"level": 1.4, "noise": 6.0, "strays": 0.15}  # the first echo clips
+SHORT = (8e-6, 28e-6)
+
+
+@dataclass(frozen=True)
+class Listed(Wall):
+    """Just these echoes, as (delay, gain)."""
+
+    listed: tuple = ()
+
+    def echoes(self):
+        return [(delay, gain, 0.0, 0.0) for delay, gain in self.listed]
+
+
+def train(thickness, ratio=0.7, count=6, more=()):
+    rows = [(10e-6 + 2 * n * thickness / SPEED, 0.5 * ratio**n) for n in range(count)]
+    return Listed(thickness, listed=(*rows, *more), length=30e-6)
+
+
+@pytest.fixture
+def measure(tmp_path):
+    def run(shots, window=(4e-6, 58e-6), **keys):
+        design = load_any_design(steel.setup_file(tmp_path, window, **keys))
+        cut = shots_of(design, shots.T * 1.0, rounded=True)
+        return [*map(Gauge(design).measure, sum_shots(design, [cut], [1] * shots.shape[1]))]
+
+    return run
+
+
+def assert_right(readings, thickness, within=5e-6):
+    for reading in readings:
+        assert reading.warnings == []
+        assert abs(reading.thickness - thickness) < min(4 * reading.deviation, within)
+
+
+def assert_not_silently_wrong(readings, thickness):
+    for reading in readings:
+        assert reading.warnings or abs(reading.thickness - thickness) < 4 * reading.deviation
+
+
+def assert_beats_envelope_peaks(measure, wall, count):
+    shots = wall.shots(count)
+    readings = measure(shots)
+    assert_right(readings, wall.thickness)
+    errors = np.array([each.thickness for each in readings]) - wall.thickness
+    deviations = np.array([each.deviation for each in readings])
+    peaks = wall.from_envelope_peaks(wall.shots(200)) - wall.thickness
+    assert errors.std() < peaks.std() / 8
+    assert np.mean(np.abs(errors) < 2 * deviations) >= 0.85
+    return errors, deviations
+
+
+@pytest.mark.parametrize("scene", [LINE, CONTACT], ids=["delay line", "contact"])
+def test_the_carrier_beats_envelope_peaks_and_the_error_bars_fit(measure, scene):
+    errors, deviations = assert_beats_envelope_peaks(measure, Wall(12e-3, **scene), 16)
+    assert np.median(deviations) < 3 * errors.std()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scene", [LINE, CONTACT], ids=["delay line", "contact"])
+@pytest.mark.parametrize("thickness", [5e-3, 25e-3, 50e-3])
+def test_so_it_does_from_5_to_50_mm(measure, scene, thickness):
+    assert_beats_envelope_peaks(measure, Wall(thickness, **scene), 40)
+
+
+def test_a_second_train_on_top_of_the_first_does_not_bias_it(measure):
+    wall = Wall(10e-3, **LINE)  # the delay line is three spacings long, and a little more
+    shots = wall.shots(3)
+    assert_right(measure(shots), wall.thickness)
+    assert np.abs(wall.from_envelope_peaks(shots) - wall.thickness).min() > 8 * 5e-6
+
+
+def test_1_mm_behind_a_delay_line_is_told_from_half_that_by_a_range(measure):
+    shots = Wall(1e-3, **LINE).shots(2)
+    for reading in measure(shots):
+        assert abs(reading.thickness - 1e-3) < min(4 * reading.deviation, 5e-6)
+    assert_right(measure(shots, keys="range = [0.8e-3, 50e-3]"), 1e-3)
+    assert_not_silently_wrong(measure(Wall(0.55e-3, **LINE).shots(2)), 0.55e-3)
+
+
+@pytest.mark.parametrize("thickness", [1.5e-3, 2.2e-3, 4e-3, 23e-3, 50e-3])
+def test_walls_behind_a_delay_line(measure, thickness):
+    assert_right(measure(Wall(thickness, **LINE).shots()), thickness)
+
+
+@pytest.mark.parametrize("ratio", [0.7, -0.7])
+@pytest.mark.parametrize("thickness", [1e-3, 1.3e-3, 6e-3])
+def test_echoes_of_one_sign_or_alternating_that_overlap_or_not(measure, thickness, ratio):
+    (reading,) = measure(train(thickness, ratio).shots(), SHORT)
+    assert_right([reading], thickness)
+    assert reading.echoes == pytest.approx(10e-6 + 2 * thickness / SPEED * np.arange(6), abs=1e-8)
+
+
+def test_a_delay_lines_echo_is_left_out_of_the_train(measure):
+    wall = Wall(8e-3, **LINE | {"level": 0.4, "pulse": ringing})  # it clips, and is not Gaussian
+    for keys in ("", "delay_line = true"):
+        (reading,) = measure(wall.shots(), keys=keys)
+        assert_right([reading], wall.thickness)
+        assert reading.echoes[0] == pytest.approx(wall.arrivals[0], abs=0.15e-6)
+
+
+def test_strong_echoes_midway_do_not_halve_the_spacing(measure):
+    between = [(10e-6 + (n + 0.5) * 20e-3 / SPEED, 0.15 * 0.7**n) for n in range(5)]
+    assert_right(measure(train(10e-3, more=between).shots(), SHORT), 10e-3)
+
+
+def test_a_range_that_holds_twice_the_thickness_gives_none(measure):
+    (reading,) = measure(train(5e-3, count=9).shots(), SHORT, keys="range = [8e-3, 12e-3]")
+    assert reading.thickness is None
+    assert "outside `thickness.range`" in reading.warnings[0]
+
+
+def test_a_range_picks_one_of_two_trains(measure):
+    other = [(10.9e-6 + 14e-3 * n / SPEED, 0.5 * 0.7**n) for n in range(5)]
+    shots = train(11e-3, count=5, more=other).shots()
+    (unsure,) = measure(shots, SHORT)
+    assert unsure.thickness is None
+    assert "equally well" in unsure.warnings[0]
+    assert measure(shots, SHORT, keys="range = [5e-3, 9e-3]")[0].thickness == pytest.approx(
+        7e-3, abs=2e-5
+    )
+
+
+def test_a_thin_wall_that_rings_into_the_window_needs_a_range(measure):
+    shots, window = Wall(1e-3, level=3.0, length=25e-6).shots(), (3e-6, 20e-6)
+    assert measure(shots, window)[0].warnings
+    assert_right(measure(shots, window, keys="range = [0.85e-3, 1.15e-3]"), 1e-3)
+
+
+@pytest.mark.parametrize("degrees", [70, 90, 110, 130])
+def test_a_carrier_that_turns_from_echo_to_echo_gets_a_warning(measure, degrees):
+    (reading,) = measure(Wall(10e-3, turn=np.radians(degrees), length=30e-6).shots(), SHORT)
+    assert "cycle" in reading.warnings[0]
+    assert abs(reading.thickness - 10e-3) < 2.5 * reading.deviation
+
+
+def test_faint_narrow_echoes_never_slip_silently(measure):
+    def narrow(times, loss, phase):
+        return np.exp(-2 * (times / 1e-6) ** 2) * np.cos(31.416e6 * times)
+
+    wall = Wall(20e-3, level=0.03, ratio=0.6, noise=8.0, pulse=narrow, length=30e-6)
+    pulse = steel.GAUSSIAN.replace("4e-07", "1.177e-6")
+    readings = measure(wall.shots(30), (4e-6, 25e-6), pulse=pulse)
+    assert_not_silently_wrong(readings, wall.thickness)
+    assert any("slipped" in text for each in readings for text in each.warnings)
+
+
+@pytest.mark.parametrize(
+    "listed",
+    [(), ((15e-6, 0.5),), ((11e-6, 0.5), (14.3e-6, 0.4), (23.9e-6, 0.45))],
+    ids=["noise", "one echo", "uneven echoes"],
+)
+def test_no_train_gives_no_thickness(measure, listed):
+    for reading in measure(Listed(1, listed=listed, length=30e-6).shots(6), SHORT):
+        assert (reading.thickness, reading.deviation) == (None, None)
+        assert reading.warnings[0].startswith("no thickness")
+
+
+def test_silence_gives_no_thickness(measure):
+    assert measure(np.zeros((1800, 1)), SHORT)[0].thickness is None
+
+
+def test_a_delay_line_in_air_is_not_silently_a_wall(measure):
+    shots = Listed(1, listed=((9e-6, 0.9), (18e-6, 0.15)), length=30e-6).shots()
+    assert "delay line" in measure(shots, SHORT)[0].warnings[0]
+    assert measure(shots, SHORT, keys="delay_line = true")[0].thickness is None
+    assert_right(measure(shots, SHORT, keys="delay_line = false"), 9e-6 * SPEED / 2)
+
+
+def test_a_pulse_with_no_carrier_is_timed_by_its_envelope(measure):
+    wall = replace(train(9e-3, -0.7, 5), pulse=lambda t, *_: np.exp(-2.7726 * (t / 0.2e-6) ** 2))
+    assert_right(measure(wall.shots(3) + 30, SHORT, pulse='shape = "gaussian"\nwidth = 2e-7'), 9e-3)
+
+
+@pytest.mark.slow
+def test_random_walls_are_never_silently_wrong(measure):
+    quiet = 0
+    for seed in range(100):
+        random = np.random.default_rng(seed)
+        thickness, has_line = 1e-3 * 50 ** random.random(), random.random() < 0.5
+        wall = Wall(
+            thickness,
+            delay_line=random.uniform(7e-6, 20e-6) if has_line or thickness < 4e-3 else 0.0,
+            level=random.choice([0.09, 0.3] if has_line or thickness < 4e-3 else [0.5, 1.5]),
+            ratio=random.uniform(0.55, 0.9) * random.choice([1, -1], p=[0.85, 0.15]),
+            loss=random.uniform(0, 0.15),
+            strays=random.choice([0, 0.1, 0.25]),
+            noise=random.choice([0.5, 2, 4]),
+            pulse=random.choice([gaussian, ringing]) if thickness > 3e-3 else gaussian,
+        )
+        readings = measure(wall.shots(1, seed))
+        assert_not_silently_wrong(readings, thickness)
+        quiet += not readings[0].warnings
+    assert quiet >= 85
