@@ -44,7 +44,8 @@ class UartReceiver(wiring.Component):
 
         busy = Signal()
         position = Signal(range(10))
-        phase = Signal(self._width + 1)
+        # With a reset beside its load, Yosys can break an iCE40's carry chain at every bit.
+        phase = Signal(self._width + 1, reset_less=True)
         middle = phase[-1]
         # The edge lies half a clock before it is seen, and the wrap comes half a clock late.
         first_phase = (1 << (self._width - 1)) + self._step
