@@ -75,7 +75,7 @@ def rows() -> Iterator[Row]:
         for kind, setup in (("bank", SETUPS / "sdr.toml"), ("window", SETUPS / "sdr-window.toml")):
             what = f"2.4 MS/s cu8 through a {kind}"
             yield f"{what}: times real time", streamed(setup, "cu8", SECONDS)[0], "≥", 10
-            speed = streamed(locked(setup, Path(folder)), "cu8", SECONDS / 12)[0]
+            speed = streamed(locked(setup, Path(folder)), "cu8", SECONDS / 4)[0]
             yield f"{what}, locked to the signal", speed, "≥", 1
 
 

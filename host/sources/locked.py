@@ -12,7 +12,7 @@ from tauscope.host.sources.source import Source, SourceBlock
 from tauscope.host.sources.stream.blocks import blocks_of
 from tauscope.host.sources.stream.pieces import Piece, rails_of
 from tauscope.host.sources.stream.source import check_sync, stream_blocks, with_origin
-from tauscope.host.sources.stream.window import shots_summed
+from tauscope.host.sources.stream.window import in_phase, shots_summed
 from tauscope.model.design import Design
 from tauscope.model.sync.envelope import Compressor
 from tauscope.model.sync.first_path import Reference
@@ -72,7 +72,7 @@ def _single_shots(design: WindowDesign, file: ShotFile, length: int) -> Iterator
             outputs(design, number, origin), reference=outputs(reference.design, number, origin)
         )
 
-    shots = map(shot, range(file.signal.channels))
+    shots = (in_phase(shot(number), reference) for number in range(file.signal.channels))
     for block, around in blocks_of(shots, length, lambda rows: shots_summed(rows, length)):
         assert around
         yield with_origin(block, *reference.origin(around))

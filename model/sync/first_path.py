@@ -5,6 +5,8 @@ Each shot is cut where its own first path lies, which also takes out a pulser's 
 
 from copy import copy
 
+import numpy as np
+
 from tauscope.model.datapath import Block
 from tauscope.model.setup.bank import BankTable
 from tauscope.model.sync.clock import UNSEEN, Clock, Sighting
@@ -110,6 +112,14 @@ class Reference:
         front_end.setup = setup.model_copy(update=changes)
         self.design = design_window(front_end)
         self._estimator = WindowEstimator(self.design)
+        bands, length = self.design.bands * 1.0, self.design.length
+        middle = (self.design.response.middle - self.design.start) / length
+        cycles = (bands + front_end.center * length) * middle
+        self._at_zero = self.design.spectrum(bands) * np.exp(-2j * np.pi * cycles)
+
+    def phases(self, outputs: np.ndarray) -> np.ndarray:
+        """The first path's, for each row of d, as a number of size 1."""
+        return np.exp(1j * np.angle(outputs @ self._at_zero.conj()))
 
     def origin(self, sums: Block) -> tuple[float, float, list[str]]:
         """The first path's delay, its standard deviation, and warnings."""

@@ -26,8 +26,12 @@ class View:
             self._units["distance"] = _unit(distance(self.setup, reach), "m")
         titles = [f"{key} ({unit['unit']})" for key, unit in self._units.items()]
         columns = ["path", *titles, "± std", "dB"]
-        self.layout = {"columns": columns, "header": csv_header(self.setup), **self._units}
-        self.layout["metres"] = distance(self.setup, 1.0)  # for a second of delay
+        self.layout = {
+            "columns": columns,
+            "header": csv_header(self.setup),
+            "metres": distance(self.setup, 1.0),  # for a second of delay
+            **self._units,
+        }
 
     def of(self, result: Result) -> dict[str, Any]:
         strongest = max((path.power for path in result.paths), default=0) or 1.0

@@ -93,7 +93,7 @@ def _through_window(
     lock, reference = ShotLock(setup.period_samples), Reference(design)
     shots = without_jumps(window.locked_shots(tape, design, lock, length), setup)
     outputs = window.cut_out(window.batched(shots, design, length), tape, design, reference.design)
-    for block, around in cut(outputs, sums):
+    for block, around in cut((window.in_phase(piece, reference) for piece in outputs), sums):
         assert around
         yield with_origin(_with_drift(block, lock.clock.drift()), *reference.origin(around))
 

@@ -13,7 +13,7 @@ from tauscope.model.datapath import Block
 from tauscope.model.sync.bands import summed
 from tauscope.model.sync.clock import UNSEEN, Sighting
 from tauscope.model.sync.envelope import Compressor, Envelope, Peak
-from tauscope.model.sync.first_path import ShotLock, are_alike
+from tauscope.model.sync.first_path import Reference, ShotLock, are_alike
 from tauscope.model.window.design import MOST_COVARIANCE_BANDS, WindowDesign
 from tauscope.model.window.sums import Shots, band_outputs
 
@@ -108,6 +108,15 @@ def cut_out(
         yield replace(
             piece, rows=rows, clipped=clipped, level=level, warnings=warnings, reference=around
         )
+
+
+def in_phase(piece: Piece, reference: Reference) -> Piece:
+    """A mixer that is off turns all paths alike from shot to shot, and their sum would cancel."""
+    if not (piece.reference and reference.design.shape.complex_input):
+        return piece
+    back = reference.phases(piece.reference.rows).conj()[:, None]
+    around = replace(piece.reference, rows=piece.reference.rows * back)
+    return replace(piece, rows=piece.rows * back, reference=around)
 
 
 class _Watch:

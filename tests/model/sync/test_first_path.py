@@ -67,3 +67,21 @@ def test_single_shots_each_count_from_their_own_first_path(tauscope, tmp_path):
     flags = ("--traces", "--block", 1, "--json")
     results = tauscope("estimate", tmp_path / "gauge.toml", tmp_path / "x.npy", *flags).objects
     assert [column(result) for result in results] == [pytest.approx(BACK_WALLS, abs=5e-9)] * 2
+
+
+def test_a_receiver_whose_mixer_is_off_still_sums_its_shots(tmp_path):
+    (tmp_path / "radio.toml").write_text(
+        'period = 1e-3\n[pulse]\nshape = "chirp"\nwidth = 100e-6\nbandwidth = 1.5e6\n'
+        '[sampler]\nrate = 2.4e6\nsamples = "complex"\n'
+        '[timing]\nsync = "signal"\nwindow = [2e-6, 40e-6]\n'
+    )
+    times, rng = np.arange(40 * 2400) / 2.4e6, np.random.default_rng(0)
+    since = (times[:, None] - 0.31e-3 - [0, 7e-6, 22e-6]) % (1e-3 * (1 + 150e-6))
+    chirps = np.exp(1j * np.pi * 1.5e10 * (since - 50e-6) ** 2) * (since < 100e-6)
+    heard = chirps @ [1, 0.5j, -0.3] * np.exp(2j * np.pi * 250 * times)
+    (result,) = measure(
+        tmp_path / "radio.toml", heard + rng.normal(0, 0.1, (len(times), 2)) @ [1, 1j]
+    )
+    assert [path.delay for path in result.paths] == pytest.approx([7e-6, 22e-6], abs=5e-9)
+    assert [path.power for path in result.paths] == pytest.approx([0.25, 0.09], rel=0.05)
+    assert result.paths[0].phase == pytest.approx(np.pi / 2, abs=0.1)
