@@ -14,6 +14,7 @@ _ONE_TRAIN = 3.0  # nats for a lead that needs no gain of its own
 _WELL_IN_STEP = 0.2  # of that gain
 _ON_TRAIN = 1.5  # cells within which a peak is an echo of the train
 _STRONGER_STRAY = 3.0  # nats for each neper of power by which a stray outdoes the wall's echo
+_AS_STRONG = 0.9
 _FROM_TIME_ZERO = 6.0  # nats for a train that the transmit pulse itself would begin
 _ANY_PAIR = 12.0  # nats against two echoes with nothing else to show: any two are evenly spaced
 UNHEARD_ECHOES = 3  # that may come between time 0 and the window, for a pair to be no chance
@@ -23,6 +24,7 @@ _STANDS_OUT = 2.5  # times the train's own trend, from which a lead is a delay l
 _OUT_OF_PHASE = 1.2  # radians from the train's phase, likewise
 _FAST_FADING = 0.35  # a delay line's repeats fade by this or more, and a wall's seldom
 _SLOW_FADING = 0.4
+_GAIN_RAMP = 1.15  # a gain that rises with time may outweigh a wall's loss by this much
 _LATE_SHOT = 0.35  # of a delay line: a recording may begin so long before the shot
 _LEAST_OWN = 4.0  # nats without the lead, which a peak of the noise does not reach
 _CLEAR_TRAIN = 18.0  # nats without the lead: two clear echoes
@@ -57,16 +59,19 @@ class Choice:
         return [best, *sorted(rivals, key=scores.__getitem__, reverse=True)]
 
     def score(self, train: Train) -> float:
-        times, heights = self.search.times, self.search.heights
-        is_stray = np.abs(times[:, None] - train.times).min(axis=1) > _ON_TRAIN
-        if self.delay_line or (self.delay_line is None and self._follows_delay_line(train)):
-            is_stray &= ~self._of_delay_line(train)
-        excess = np.append(heights[is_stray] / (abs(train.gains[1]) + 1e-300), train.fading(0))
-        excess = np.sum(np.log(np.maximum(excess, 1) ** 2))
+        # A wall's echoes do not grow, and are seldom outdone by others.
+        growth = [train.fading(index) ** 2 for index in range(min(len(train.times) - 1, 2))]
+        ratios = np.append(self._strays(train), growth)
+        excess = np.sum(np.log(np.maximum(ratios, 1) ** 2))
         bonus = _FROM_TIME_ZERO * self.starts_at_zero(train)
         if self.is_pair(train) and not self.starts_at_zero(train, UNHEARD_ECHOES):
             bonus -= _ANY_PAIR
         return float(train.support - _STRONGER_STRAY * excess + bonus)
+
+    def is_outshone(self, train: Train) -> bool:
+        """Whether so few echoes may line up by chance, among others that are as strong."""
+        as_strong = np.count_nonzero(self._strays(train) > _AS_STRONG)
+        return len(train.times) <= 3 + (as_strong > 2) and as_strong > 0
 
     def is_pair(self, train: Train) -> bool:
         """Whether it has just two echoes to speak of."""
@@ -78,7 +83,9 @@ class Choice:
     def starts_at_zero(self, train: Train, most: int = 1) -> bool:
         """Whether the lead lies a whole number of spacings after time 0, and a little more."""
         trips, lag = divmod(train.times[0] - self.zero + _EARLY, train.spacing)
-        is_whole = lag < 2 * _EARLY + _PROBE_LAG * train.spacing and 1 <= trips <= most
+        is_whole = (
+            lag < 2 * _EARLY + _PROBE_LAG * train.spacing / max(trips, 1) and 1 <= trips <= most
+        )
         return bool(is_whole and not train.is_overlapping)
 
     def may_be_delay_line(self, train: Train) -> bool:
@@ -110,6 +117,14 @@ class Choice:
         ratio = _lead_over_trend(train)
         return bool(abs(np.angle(ratio)) < _OUT_OF_PHASE and abs(ratio) < _STANDS_OUT)
 
+    def _strays(self, train: Train) -> np.ndarray:
+        """The peaks that the train does not account for, over its first echo after the lead."""
+        times, heights = self.search.times, self.search.heights
+        is_stray = np.abs(times[:, None] - train.times).min(axis=1) > _ON_TRAIN
+        if self.delay_line or (self.delay_line is None and self._follows_delay_line(train)):
+            is_stray &= ~self._of_delay_line(train)
+        return heights[is_stray] / (abs(train.gains[1]) + 1e-300)
+
     def _closeness(self, train: Train) -> float:
         is_rare = train.is_alternating != bool(self.alternating)
         cost = is_rare * (ALTERNATING_COST if self.alternating is None else 1e3)
@@ -124,7 +139,7 @@ class Choice:
         later = min(len(train.times) - 1, 3)
         fading = abs(train.gains[later] / train.gains[1]) ** (1 / (later - 1))
         early = np.flatnonzero(self.search.times < train.times[0] + _ON_TRAIN)
-        if fading < _SLOW_FADING or not len(early):
+        if not _SLOW_FADING < fading < _GAIN_RAMP or not len(early):
             return False
         if len(train.times) > 3 and self.search.profile.may_clip(self.search.times[early[0]]):
             return True

@@ -14,6 +14,7 @@ from tauscope.model.window.design import WindowDesign
 from tauscope.model.window.sums import in_bands
 
 _SURE_CYCLE = 6.0  # nats: the next cycle is then 400 times less likely
+_STEADY = 0.985  # an echo: no wall rings so long
 _LARGE_TURN = 1.0  # radians an echo
 _LEAST_SUPPORT = 10.0  # nats, which noise does not reach
 _WEAKEST_SECOND = 0.25  # of the first echo, for a train to pass as a wall's without doubt
@@ -87,6 +88,9 @@ class Gauge:
         return replace(reading, deviation=deviation, warnings=[doubt])
 
     def _reading(self, profile: Profile, choice: Choice, train: Train) -> Reading:
+        steps, first, last = len(train.times) - 2, *np.abs(train.gains[[1, -1]])
+        if train.is_overlapping and steps > 2 and last > first * _STEADY**steps:
+            return _none("the signal rings without fading, as a tone does; look for interference")
         wall, alternating = choice.wall(train), self._table.alternating
         spacing = fit_spacing(profile, wall, (self._least, self._most), alternating)
         if not spacing.deviation < spacing.value / 4:
@@ -100,6 +104,13 @@ class Gauge:
             warnings.append(
                 "the echoes fade as fast as a delay line's own, so this may be its length; "
                 "say which with `delay_line` in [thickness]"
+            )
+        elif choice.is_outshone(train):
+            if choice.is_pair(train) and not is_plain:
+                return _none("two echoes are no train among others as strong; lengthen the window")
+            warnings.append(
+                f"the thickness rests on {len(spacing.times)} echoes among others as strong, so it "
+                "may be chance; check them with --plot, or lengthen the window"
             )
         elif choice.is_pair(train) and not is_plain:
             warnings.append(

@@ -63,7 +63,9 @@ def test_the_aluminium_block_in_two_commands_and_shot_by_shot(tauscope, data):
     gauge = Gauge(source.design)
     readings = [gauge.measure(block.sums) for block in [*source.blocks][::2]]
     sure = [each.thickness for each in readings if not each.warnings]
-    assert len(sure) >= len(readings) / 2
+    found = [each for each in readings if each.thickness == pytest.approx(BLOCK, abs=1.5e-4)]
+    assert len(found) > 2 * len(readings) / 3
+    assert len(sure) > len(found) / 2
     assert sure == pytest.approx([BLOCK] * len(sure), abs=1.5e-4)
 
 

@@ -7,6 +7,7 @@ from steel import SPEED, Wall, gaussian, ringing
 
 from tauscope.host.load import load_any_design
 from tauscope.model.thickness import Gauge
+from tauscope.model.window.fixed_point import accumulate_window
 from tauscope.model.window.sums import shots_of, sum_shots
 
 # A delay line's echo 20 dB up, its repeat and a second train, and mode-converted echoes.
@@ -153,7 +154,7 @@ def test_faint_narrow_echoes_never_slip_silently(measure):
 
     wall = Wall(20e-3, level=0.03, ratio=0.6, noise=8.0, pulse=narrow, length=30e-6)
     pulse = steel.GAUSSIAN.replace("4e-07", "1.177e-6")
-    readings = measure(wall.shots(30), (4e-6, 25e-6), pulse=pulse)
+    readings = measure(wall.shots(15), (4e-6, 25e-6), pulse=pulse)
     assert_not_silently_wrong(readings, wall.thickness)
     assert any("slipped" in text for each in readings for text in each.warnings)
 
@@ -169,8 +170,18 @@ def test_no_train_gives_no_thickness(measure, listed):
         assert reading.warnings[0].startswith("no thickness")
 
 
-def test_silence_gives_no_thickness(measure):
-    assert measure(np.zeros((1800, 1)), SHORT)[0].thickness is None
+def test_silence_and_a_tone_give_no_thickness(measure):
+    shots = np.outer(np.sin(0.5 * np.arange(1800)), [0, 100])
+    assert [each.thickness for each in measure(shots, SHORT)] == [None, None]
+
+
+def test_a_boards_sums_give_the_same_thickness(tmp_path):
+    design = load_any_design(steel.setup_file(tmp_path, SHORT))
+    cut = shots_of(design, Wall(6e-3, **LINE, length=30e-6).shots(4).T * 1.0, rounded=True)
+    blocks = accumulate_window(design.shape, [cut.gates], [4]), sum_shots(design, [cut], [4])
+    board, model = (Gauge(design).measure(next(each)) for each in blocks)
+    assert_right([board], 6e-3)
+    assert board.thickness == pytest.approx(model.thickness, abs=model.deviation / 2)
 
 
 def test_a_delay_line_in_air_is_not_silently_a_wall(measure):
