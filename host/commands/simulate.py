@@ -13,7 +13,7 @@ from tauscope.host.results import Result
 from tauscope.host.sources.board.stored import open_stored, synthetic_stored
 from tauscope.host.units import quantity
 from tauscope.model.designs import AnyDesign
-from tauscope.model.errors import ToolError
+from tauscope.model.errors import InputError, ToolError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,6 +39,10 @@ def run(args: argparse.Namespace) -> None:
     from tauscope.host.sources.simulated import simulated_source
 
     design = load_any_design(args.setup)
+    if design.setup.timing.sync == "signal":
+        raise InputError(
+            "timing.sync: the gateware cannot follow the signal's clock; remove the key"
+        )
     outputs = chosen_outputs(design.setup, args)
     if args.capture:
         capture = open_stored(args.capture, design, selection_of(args))

@@ -67,7 +67,7 @@ class Segments:
         Compression gathers the echo and not its aliases, which the pulse's length thins out.
         """
         design, response = self._design, self._design.response
-        frequencies = np.linspace(*design.bands[[0, -1]], _SEGMENT_CELLS) / design.length
+        frequencies = np.linspace(design.bands[0], design.bands[-1], _SEGMENT_CELLS) / design.length
         own = np.abs(design.front_end.spectrum(frequencies)) ** 2
         squares = (2 * np.pi * (frequencies - np.average(frequencies, weights=own))) ** 2
         share = np.sum(alias_power(design.front_end, frequencies) * squares) / np.sum(own * squares)
