@@ -70,7 +70,7 @@ class Choice:
 
     def is_outshone(self, train: Train) -> bool:
         """Whether so few echoes may line up by chance, among others that are as strong."""
-        as_strong = np.count_nonzero(self._strays(train) > _AS_STRONG)
+        as_strong = int(np.count_nonzero(self._strays(train) > _AS_STRONG))
         return len(train.times) <= 3 + (as_strong > 2) and as_strong > 0
 
     def is_pair(self, train: Train) -> bool:

@@ -88,7 +88,7 @@ class Gauge:
         return replace(reading, deviation=deviation, warnings=[doubt])
 
     def _reading(self, profile: Profile, choice: Choice, train: Train) -> Reading:
-        steps, first, last = len(train.times) - 2, *np.abs(train.gains[[1, -1]])
+        steps, first, last = len(train.times) - 2, abs(train.gains[1]), abs(train.gains[-1])
         if train.is_overlapping and steps > 2 and last > first * _STEADY**steps:
             return _none("the signal rings without fading, as a tone does; look for interference")
         wall, alternating = choice.wall(train), self._table.alternating

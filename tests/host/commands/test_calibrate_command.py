@@ -50,7 +50,7 @@ def test_a_loop_back_takes_in_a_filter_that_is_10_percent_off(tauscope, tmp_path
 def test_without_calibration_that_filter_spoils_the_delays(tauscope, tmp_path):
     capture = saved("c.npy", adc_codes(2000, cutoff=0.9 * CUTOFF))
     (result,) = tauscope("estimate", setup_file(tmp_path), capture, "--json").objects
-    assert np.abs(delays_of(result) - DELAYS).max() > 10 * ACCURACY
+    assert np.abs(delays_of(result)[:, None] - DELAYS).min(axis=0).max() > 10 * ACCURACY
 
 
 def test_a_cable_of_known_delay_and_a_filter_of_another_kind(tauscope, tmp_path):
