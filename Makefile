@@ -36,7 +36,7 @@ bitstream: $(INSTALLED)
 bench: bench-host bench-fpga
 
 bench-host: .venv/installed-bench
-	for name in host estimator window stream readers; do $(BIN)/python bench/$$name.py || exit; done
+	for name in host estimator window readings stream readers; do $(BIN)/python bench/$$name.py || exit; done
 
 bench-fpga: .venv/installed-bench
 	$(BIN)/python bench/fpga.py

@@ -65,6 +65,9 @@ def _facts(design: AnyDesign) -> dict[str, Any]:
     if setup.channel and setup.channel.snr is not None:
         snr, periods = setup.channel.snr, setup.channel.periods
     rate = products / setup.period if setup.is_periodic else 0.0
+    multipliers = math.ceil(rate / _CLOCK)
+    if isinstance(design, WindowDesign):  # they come in pairs, for a band's two parts
+        multipliers += multipliers % 2
     nyquist_rate = design.front_end.nyquist_rate
     return {
         "sample_rate": setup.sample_rate,
@@ -78,7 +81,7 @@ def _facts(design: AnyDesign) -> dict[str, Any]:
         "snr": snr,
         "periods": periods,
         "multiplications": rate,
-        "multipliers": math.ceil(rate / _CLOCK),
+        "multipliers": multipliers,
         "boards": fitting_boards(design),
         **(choice_facts(design) if isinstance(design, Design) else {}),
         "warnings": design.warnings,

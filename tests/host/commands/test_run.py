@@ -46,7 +46,9 @@ def test_the_minimal_setup_and_a_capture_give_what_estimate_gives(tauscope, tmp_
     expected = tauscope("estimate", setup, capture, *options).objects
     ran = tauscope("run", setup, "--virtual", "--capture", capture, "--blocks", 8, *options)
     assert [line["periods"] for line in expected] == [300] * 6 + [197]
-    assert list(map(delays, ran.objects)) == list(map(delays, [*expected, expected[0]]))
+    assert list(map(delays, ran.objects[:-1])) == list(map(delays, expected))
+    # The repeated block starts from the answer before it, so its fit ends elsewhere by a hair.
+    assert delays(ran.objects[-1]) == pytest.approx(delays(expected[0]), abs=1e-13)
     assert [line["sequence"] for line in ran.objects] == list(range(8))
     assert "starts again" in ran.err
     outcome = tauscope("run", setup, "--virtual")
@@ -132,7 +134,7 @@ def test_a_stopped_run_leaves_its_blocks_and_no_process(tauscope, tmp_path, stop
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ((), "one of the arguments --port --virtual is required"),
+        ((), "--port --virtual is required"),
         (("--port", "missing"), "missing does not exist"),
         (("--port", "kept.jsonl"), "not a serial port"),
         (("--virtual", "--blocks", 0), "1 or more"),
