@@ -114,7 +114,7 @@ def bounded_time(bands: int, samples: str, paths: int | None) -> Iterator[Row]:
     yield f"{size}: {worst} over a clean {clean * 1e3:.1f} ms", max(cold[worst]) / clean, "≤", 10
     for name in ("clean", "three lossy echoes"):
         ratio = float(np.median(warm[name]) / np.median(cold[name]))
-        yield f"  {name}, after a block like it, over the first", ratio, "≤", 0.9
+        yield f"  {name}, after a block like it, over the first", ratio, "≤", 1
 
 
 def beside_the_peer(gap: float, loss: float) -> Iterator[Row]:

@@ -23,6 +23,7 @@ _LEAST_ASKED = 2.0  # nats: a path that was asked for must be worth this much
 _NEARLY_EXACT = 2.5  # times the least halo: too little to hold a missed path 23 dB down
 _SLIGHT = 0.05  # of the least halo: too little for close paths to be tracing an echo's shape
 _UNASKED = 4  # paths that are fitted beside those asked for; further ones count as clutter
+_BANDS_A_HALO, _FEW = 3, 8  # a core covers about three cells; but so few paths are always allowed
 _EVIDENT = 50  # nats: noise makes no such path
 _MOSTLY_STEADY = 0.5  # of the energy in the mean: then the mean is certainly signal
 _ALL_BUT_STEADY = 0.9  # the rest then adds more jitter than knowledge
@@ -85,7 +86,7 @@ class _Chooser:
         self._subspace, self._trust = subspace, trust
         self._asked = asked and min(asked, subspace.manifold.size - 1)
         self.search = Search(subspace, trust.tolerance(subspace), trust.least(subspace), budget)
-        self._most = self.search.most
+        self._most = min(self.search.most, max(subspace.manifold.size // _BANDS_A_HALO, _FEW))
         if self._asked:
             self._most = max(self._asked, min(self._most, self._asked + _UNASKED))
         self._budget = Budget(_HALO_FITS)

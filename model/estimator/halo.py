@@ -9,6 +9,7 @@ where each K depends on the distance between two bands. The core is the echo's o
 and the tail falls slowly with the distance from any echo. The levels are fitted by likelihood.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -24,6 +25,7 @@ _MOST_HALO = 0.3  # of a path's power; with more it is no echo of this pulse
 _POOLED = 1.0  # the weight, in measured directions, that the other paths' cores have in a path's
 _LONGEST_STEP = 0.3  # cells: a path's vector turns about linearly so far
 _LEAST_LEVEL = 1e-9  # of the signal: C then still has a Cholesky factor in double precision
+_ROUNDING = 1e-9  # of a diagonal: paths on one spot leave a matrix this far from singular
 _FASTEST_CHANGE = 30  # of a level in one step; the update overshoots on one or two directions
 
 
@@ -77,7 +79,7 @@ class Problem:
 
     def bounded(self, levels: Levels) -> Levels:
         return Levels(
-            np.clip(levels.core, self.halo, max(_MOST_HALO, self.halo)),
+            np.maximum(np.minimum(levels.core, _MOST_HALO), self.halo),
             min(max(levels.tail, self.halo), _MOST_HALO),
             max(levels.clutter, self.clutter),
             max(levels.white, self.noise, _LEAST_LEVEL),
@@ -123,10 +125,12 @@ class HaloFit:
         shapes, paths = problem.shapes, len(scene.delays)
         turned = np.exp(shapes.turns[:, None] * scene.delays)
         both = shapes.table @ np.concatenate([turned, shapes.turns[:, None] * turned], axis=1)
-        weighted = blas.zhemm(1, self._inverse, np.hstack([both, problem.signal]), lower=True)
+        weighted = blas.zhemm(
+            1, self._inverse, np.concatenate([both, problem.signal], axis=1), lower=True
+        )
         products = adjoint(both) @ weighted
-        gram = products[:paths, :paths] + np.diag(1e-10 * products.diagonal()[:paths] + 1e-300)
-        self._spread = np.linalg.inv(gram)
+        gram = products[:paths, :paths]
+        self._spread = _inverse(gram, 1e-300)[0]
         along = self._spread @ products[:paths, paths:]
         gains = along[:, paths:]
         self._vectors = weighted[:, :paths]
@@ -136,15 +140,14 @@ class HaloFit:
         self._pairs = gains.conj() @ gains.T
         powers = self._pairs.diagonal().real + 1e-300
         # No delay is less certain than one that could be anywhere.
-        hessian = (left[:, :paths] * self._pairs).real + np.eye(paths) * (6 / half)
-        hessian.flat[:: paths + 1] *= 1 + 1e-9
-        self._curvature = np.linalg.inv(hessian)
-        gradient = np.sum(left[:, paths:] * gains.conj(), axis=1).real
+        hessian = (left[:, :paths] * self._pairs).real
+        self._curvature, delays_volume = _inverse(hessian, 6 / half)
+        gradient = np.vecdot(gains, left[:, paths:]).real
         step = self._curvature @ gradient
         self._residual = outside[:, paths:] - self._slopes @ (step[:, None] * gains)
         cost = np.vdot(problem.signal - both[:, :paths] @ gains, self._residual).real
-        gains_volume = np.linalg.slogdet(np.eye(paths) + gram * scene.powers)[1] + paths
-        delays_volume = np.linalg.slogdet(hessian * (half / np.pi))[1]
+        gains_volume = _factored(gram * scene.powers, 1)[2] + paths
+        delays_volume += paths * math.log(half / math.pi)
         self.score = float(half * (volume + cost + gains_volume) + delays_volume / 2)
         self.strengths = half * powers / np.abs(self._spread.diagonal())
         moves = step[:, None] * gains
@@ -161,11 +164,11 @@ class HaloFit:
         )
         level, slope = levels.core[:, None] * core + levels.tail * tail
         gains += level
-        self.powers = np.sum(np.abs(gains) ** 2, axis=1) + 1e-300
+        self.powers = np.vecdot(gains, gains).real + 1e-300
         slope += 1j * moves
-        self.step = np.sum(slope * gains.conj(), axis=1).imag / self.powers
+        self.step = np.vecdot(gains, slope).imag / self.powers
         self.gains = gains * np.exp(2j * np.pi * shapes.middle * self.step[:, None])
-        self.unrest = float(self._half * np.sum(self.step**2 / self._curvature.diagonal()))
+        self.unrest = float(self._half * self.step @ (self.step / self._curvature.diagonal()))
 
     @property
     def delays(self) -> np.ndarray:
@@ -181,7 +184,9 @@ class HaloFit:
 
     def moved(self) -> np.ndarray:
         longest = _LONGEST_STEP * self.problem.shapes.cell
-        return self.problem.manifold.confined(self.delays + np.clip(self.step, -longest, longest))
+        return self.problem.manifold.confined(
+            self.delays + np.maximum(np.minimum(self.step, longest), -longest)
+        )
 
     def improved(self) -> Scene:
         """A Gauss-Newton step for the delays, and MacKay's for the levels: each is multiplied by
@@ -231,6 +236,25 @@ class HaloFit:
         directions = np.concatenate([self._vectors, self._slopes], axis=1)
         room = blas.zgemm(-1, taken, directions, 1, self._inverse, trans_b=2)
         return self.problem.shapes.traces(blas.zherk(1, self._residual, lower=True), room)
+
+
+def _factored(matrix: np.ndarray, ridge: float) -> tuple[np.ndarray, np.ndarray, float]:
+    """LU factors and pivots with a `ridge` on the diagonal, and the log of the determinant.
+
+    LAPACK is called directly, as NumPy's checks take longer than these small matrices.
+    """
+    ridged = matrix.copy()
+    if not len(matrix):
+        return ridged, np.zeros(0), 0.0
+    ridged.flat[:: len(matrix) + 1] = matrix.diagonal() * (1 + _ROUNDING) + ridge
+    factors, pivots, _ = (lapack.dgetrf if ridged.dtype == float else lapack.zgetrf)(ridged)
+    return factors, pivots, float(np.log(np.abs(factors.diagonal())).sum())
+
+
+def _inverse(matrix: np.ndarray, ridge: float) -> tuple[np.ndarray, float]:
+    factors, pivots, volume = _factored(matrix, ridge)
+    invert = lapack.dgetri if factors.dtype == float else lapack.zgetri
+    return invert(factors, pivots)[0] if len(matrix) else factors, volume
 
 
 def _ratio(seen: float, room: float) -> float:

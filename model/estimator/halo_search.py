@@ -27,6 +27,7 @@ _BREAKTHROUGH = 20  # nats: a trial that gains so much is not counted against th
 _WORTH_A_TRIAL, _WORTH_A_TRIAL_IF_POOR = 2.5, 1.2
 _POOR = 0.05  # a misfit that may be several paths
 _SPARSE = 0.25  # with more misfit than this, paths are missing rather than spare
+_CANCELLING_IF_POOR = 3  # two opposite paths half a cell apart; a poor fit cannot tell closer ones
 _BATCH = 0.3  # peaks within 5 dB of the highest may be hiding each other, and are tried together
 _LEAST_STRENGTH = 5.0  # a path with less cannot pay for its gain and its delay
 _DOUBTFUL = 25  # halos that grow once a path is gone may take the place of a weaker one
@@ -53,7 +54,10 @@ class HaloSearch:
 
     def detect(self, leads: list[Fit]) -> HaloFit:
         """The best scene of one path or more, from some plain fits."""
-        fits = [self._settled(self.scene_of(lead), prune=True) for lead in leads]
+        scenes = [
+            self.scene_of(lead).only(np.argsort(-lead.energies)[: self.most]) for lead in leads
+        ]
+        fits = [self._settled(scene, prune=True) for scene in scenes]
         # The last lead has the most paths, and may be the best once it has lost a few.
         thinned = self._thinned(fits[-1]) if fits[-1].misfit < _SPARSE else None
         fit = min([*fits[:-1], thinned or fits[-1]], key=merit)
@@ -64,14 +68,13 @@ class HaloSearch:
         return fit if fit is thinned else self._thinned(fit)
 
     def final(self, scene: Scene) -> HaloFit:
-        """Settled as far as the error bars need, and with no paths that cancel each other."""
-        steps = _FINAL_STEPS if self.problem.misfit_of(scene) < _SPARSE / 2 else 1
-        fit = self._settled(scene, steps=steps, within=_FINAL_CHANGE)
-        while closest_pair(fit.delays)[1] < self.problem.shapes.cell:
-            plain = replace(fit_at(self.problem.subspace, fit.delays), gains=fit.gains)
-            if cancellation(plain) < CANCELLING:
-                break
-            fit = self._fit(self._merged(fit.improved()))
+        """Settled as far as its error bars need, and with no paths that cancel each other."""
+        if self.problem.misfit_of(scene) < _SPARSE:
+            fit = self._settled(scene, steps=_FINAL_STEPS, within=_FINAL_CHANGE)
+        else:
+            fit = self._fit(self._apart(scene))
+        while self._cancels(fit):
+            fit = self._settled(self._merged(fit.improved()), steps=1)
         return fit
 
     def without_satellites(self, fit: HaloFit) -> HaloFit:
@@ -122,7 +125,7 @@ class HaloSearch:
                 break
             # While there is time the last few get a round each, as one may uncover the next.
             count = max(missing // 2, 1) if self.budget.fits > 0 else missing
-            steps = _STEPS if self.budget.fits > 0 else 0
+            steps = _STEPS if self.budget.fits > 0 else 1
             more = self._settled(self._extended(fit, delays[:count], powers[:count]), steps=steps)
             if more.paths <= fit.paths:
                 break
@@ -174,6 +177,14 @@ class HaloSearch:
             if fit.paths == before.paths and (taken >= steps or is_still):
                 break
         return fit
+
+    def _cancels(self, fit: HaloFit) -> bool:
+        """Judged after the step that the answer will take."""
+        delays = fit.moved()
+        if not self.gap <= (gap := closest_pair(delays)[1]) < self.problem.shapes.cell:
+            return gap < self.gap
+        plain = replace(fit_at(self.problem.subspace, delays), gains=fit.gains)
+        return cancellation(plain) > (_CANCELLING_IF_POOR if fit.misfit > _POOR else CANCELLING)
 
     def _fit(self, scene: Scene) -> HaloFit:
         self.budget.fits -= 1 + (len(scene.delays) + self.problem.subspace.rank) / _COLUMNS_A_FIT

@@ -16,15 +16,16 @@ _FALSE_PATH = 1e-3  # the chance a block that noise is taken for one more path
 _FALSE_SIGNAL = 5e-5  # the same for the first path of a mean, which no rank test has seen
 _ROUNDS = 10  # of adding paths; each reaches about 10 dB further down, or more
 _BATCH = 0.1  # peaks within 10 dB of the highest are added together
-_MOST_SHADOWED = 2  # more of them trace an echo's shape, unless ESPRIT finds them all at once
+_MOST_SHADOWED = 3  # more of them trace an echo's shape, unless ESPRIT finds them all at once
 _PATIENCE = 0.02  # at this pace a refinement would take a hundred steps to reach the noise
-_FITS = 20  # for rounds that gain little; a clean block takes about three in all
+_FITS = 15  # for rounds that gain little; a clean block takes about three in all
 _FITS_TO_CHECK = 6  # to see where one start leads
 _BREAKTHROUGH = 0.2  # a round that leaves less of the cost is not counted against the budget
 _CLEARLY_NEEDED = 4  # times the limit: moving the other paths cannot make up for such a path
 _WORTH_MOVING = 0.99  # a move that leaves more of the cost has found the same minimum again
 _NO_ROOM = 1e-4  # keeps the scan finite on top of a path
 _PATH_COST = 9  # nats: about what an unknown gain and delay cost
+_DENSE = 0.4  # of the coordinates, as a rank
 _IN_REACH = 2  # cells: a pair this close may have settled in a false minimum
 
 
@@ -145,6 +146,10 @@ class Search:
                     fit = pruned
                     break
             firsts.append(first)
+        if not fit.paths and firsts and self.subspace.rank > _DENSE * self._manifold.size:
+            # No search by peaks reaches so many paths in time, so ESPRIT's are all there is.
+            fit = min(firsts, key=_cost)
+            return self._prune(fit, limit) if self.explains(fit) else fit
         more = self._grown(fit, self.most, limit, firsts)
         return self._prune(more, limit) if more is not fit and self.explains(more) else more
 
@@ -169,7 +174,7 @@ class Search:
             fit = min([fit, *(rival for rival in rivals if rival.paths == fit.paths)], key=_cost)
             if self.explains(fit):
                 continue
-            if np.count_nonzero(shadowed(fit)) > _MOST_SHADOWED + fit.subspace.rank:
+            if fit.paths > fit.subspace.rank and np.count_nonzero(shadowed(fit)) > _MOST_SHADOWED:
                 break
             if before.paths and fit.cost > before.cost * self._chance_share(fit, len(peaks)):
                 break

@@ -6,6 +6,7 @@ import numpy as np
 
 from tauscope.model.estimator.esprit import (
     Smoothing,
+    adjoint,
     factor_delays,
     shift_delays,
     smooth,
@@ -17,6 +18,7 @@ from tauscope.model.estimator.subspace import Subspace
 _BOTH_WAYS: Smoothing = "forward-backward"
 _NOISE_EDGE = 1.5  # over the edge for independent entries, which smoothing's overlap exceeds
 _SIDE_APERTURE = 0.75  # of a side's bands, as both sides give sub-vectors
+_FEW_COLUMNS = 8  # with more, an SVD of the smoothed columns is slow, and their digits plenty
 _MOST_BANDS = 96  # beyond this, smoothing's SVD takes longer than a whole search by peaks
 
 
@@ -39,12 +41,13 @@ def first_delays(
         if clean:
             smoothed = np.concatenate(clean, axis=1)
             basis, singular, _ = np.linalg.svd(smoothed, full_matrices=False)
-            count = paths or _count(subspace, smoothed, singular, tolerance)
+            count = paths or _count(subspace, smoothed, singular**2, tolerance)
             if count < min(smoothed.shape) - 1 and count <= most:
                 yield shift_delays(basis[:, :count])
     if not paths:
         smoothed = smooth(bands, subvector_length(len(bands), 1, _BOTH_WAYS), _BOTH_WAYS)
-        paths = _count(subspace, smoothed, np.linalg.svd(smoothed, compute_uv=False), tolerance)
+        energies = np.linalg.eigvalsh(smoothed @ adjoint(smoothed))
+        paths = _count(subspace, smoothed, energies, tolerance)
     if paths <= most:
         yield _esprit(bands, paths)
 
@@ -66,12 +69,15 @@ def esprit_delays(near: Fit) -> np.ndarray | None:
 def _esprit(bands: np.ndarray, paths: int) -> np.ndarray:
     if bands.shape[1] >= paths:
         return shift_delays(np.linalg.qr(bands[:, :paths])[0])
-    return factor_delays(bands, paths, _BOTH_WAYS)
+    if bands.shape[1] <= _FEW_COLUMNS:
+        return factor_delays(bands, paths, _BOTH_WAYS)
+    smoothed = smooth(bands, subvector_length(len(bands), paths, _BOTH_WAYS), _BOTH_WAYS)
+    return shift_delays(np.linalg.eigh(smoothed @ adjoint(smoothed))[1][:, -paths:])
 
 
-def _count(subspace: Subspace, smoothed: np.ndarray, singular: np.ndarray, tolerance: float) -> int:
+def _count(subspace: Subspace, smoothed: np.ndarray, energies: np.ndarray, tolerance: float) -> int:
     """The rank after smoothing. It only says where to look first."""
-    manifold, energies = subspace.manifold, singular**2
+    manifold = subspace.manifold
     error = subspace.variance * manifold.parts * manifold.band_noise
     limit = _NOISE_EDGE * error * np.sum(np.sqrt(smoothed.shape)) ** 2
     limit += energies.sum() * tolerance / subspace.energy

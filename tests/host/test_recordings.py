@@ -145,6 +145,19 @@ def test_a_room_gets_a_warning_and_no_cancelling_pair(tauscope, data, name):
     assert 0.2 < strongest(result)["power"] / profile.max() < 5
 
 
+def test_no_number_of_paths_brings_a_cancelling_pair_into_the_room(tauscope, data):
+    setup = RADIO.format(period=128 / RADIO_RATE)
+    np.save("room.npy", np.load(data / "uwb/aligned_6.npz")["cir"])
+    detected = strongest(
+        measured(tauscope, setup, "room.npy", "--traces", "--sample-rate", RADIO_RATE)
+    )
+    for paths in (5, 8):
+        Path("given.toml").write_text(f"paths = {paths}\n{setup}")
+        (result,) = tauscope("estimate", "given.toml", "capture", "--json").objects
+        assert strongest(result)["delay"] == pytest.approx(detected["delay"], abs=1e-9)
+        assert 0.5 < strongest(result)["power"] / detected["power"] < 2
+
+
 def photon_instrument(scan, column, channels):
     return behind_a_brick_wall(channels, 128.0, (np.arange(128.0) - 14, scan["ref"][:, column]))
 
