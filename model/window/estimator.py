@@ -35,7 +35,7 @@ class WindowEstimator:
     def __init__(self, design: WindowDesign) -> None:
         self._design, self._setup = design, design.setup
         self._segments = Segments(design) if design.in_segments else None
-        self._last: list[Path] = []
+        self._last = Estimate([], [])
         count = len((self._segments or design).gate.bands)
         across = (np.arange(count) + 0.5) * len(design.bands) / count - 0.5
         frequencies = (design.first_band + across) / design.length
@@ -48,7 +48,7 @@ class WindowEstimator:
         else:
             sums = _through(design.gate, design.gate.cleaning, block)
             found = self._fit(design.gate, sums, design.start, self._setup.paths)
-        self._last = found.paths
+        self._last = found
         inside = sorted(filter(self._is_inside, found.paths), key=lambda path: path.delay)
         parts = (design.heard.stop - design.heard.start) * (1 + design.shape.complex_input)
         warnings = diagnosis.level_warnings(block, parts) + found.warnings
@@ -68,7 +68,9 @@ class WindowEstimator:
         """The paths of a gate that begins at `start`, those in its guards too."""
         design, wanted = self._design, asked
         origin, length = start - design.response.middle, len(gate.bands) * design.resolution
-        known = [each for each in self._last if design.is_whole or 0 < each.delay - origin < length]
+        known = [
+            each for each in self._last.paths if design.is_whole or 0 < each.delay - origin < length
+        ]
         outside = sum(not self._is_inside(path) for path in known)
         for _ in range(_MOST_FITS):
             asked = wanted and wanted + outside  # an echo in a guard is none of those asked for
@@ -79,7 +81,7 @@ class WindowEstimator:
                 period=length,
                 pulse_error=self._setup.pulse.error,
                 noise=noise,
-                start=Estimate(known, []),
+                start=replace(self._last, paths=known),
                 calibration=self._calibration,
                 origin=origin,
             )
