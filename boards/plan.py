@@ -29,6 +29,8 @@ MAX_PERIOD_ERROR = 0.01
 _WANTED_MEMORY_SAMPLES = 1 << 14
 # A window's core is small: the slowest of its builds on an iCE40 reached 47 MHz.
 _SURE_WINDOW_CLOCK = 42e6
+# Several ways spread over the die: three of them reached 137 MHz on an 85F.
+_SURE_WAYS_CLOCK = 125e6
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,12 @@ def _fits(design: AnyDesign, board: Board) -> bool:
     except InputError:
         return False
     sure = max(board.chip.sure_clock, _SURE_WINDOW_CLOCK * design.setup.is_windowed)
-    return any(pll.clock <= sure for pll, _ in candidates)
+    workload = Workload.of(design)
+    one_way = workload.least_cycles(replace(_core_budget(design.setup, workload, board), ways=1))
+    return any(
+        pll.clock <= sure and (sampling.period_cycles >= one_way or pll.clock <= _SURE_WAYS_CLOCK)
+        for pll, sampling in candidates
+    )
 
 
 def _candidates(design: AnyDesign, board: Board) -> list[tuple[Pll, Sampling]]:

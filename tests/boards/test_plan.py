@@ -67,6 +67,18 @@ def test_banks_with_many_inputs_are_replayed_at_their_rate(name, board):
     assert plan.max_sample_rate >= plan.sample_rate >= example(name).setup.sample_rate * (1 - 1e-12)
 
 
+@pytest.mark.parametrize(
+    ("name", "board", "beat", "ways"),
+    [("9.6", "icebreaker", 1, 1), ("25f", "ulx3s-25f", 2, 1), ("85f", "ulx3s-85f", 4, 3)],
+)
+def test_wide_beats_and_ways_come_only_where_the_rate_needs_them(name, board, beat, ways):
+    design = load_design(EXAMPLES.parent / "bench" / "setups" / f"polyphase-{name}.toml")
+    plan = best(design, board)
+    assert (plan.folding.beat, plan.folding.ways, plan.folding.totals) == (beat, ways, True)
+    assert plan.sample_rate == pytest.approx(design.setup.sample_rate, rel=1e-9)
+    assert board in fitting_boards(design)
+
+
 def test_the_gauge_fits_every_board():
     assert fitting_boards(example("gauge")) == list(BOARDS)
     assert set(BOARDS) >= {"icebreaker", "ulx3s-25f", "ulx3s-85f", "ecpix5-45f"}
