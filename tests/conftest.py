@@ -11,6 +11,9 @@ from tauscope.host.cli import main
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+# Tests change their working folder, and the variable may be relative to this one.
+STARTED_IN = Path.cwd()
+
 
 @pytest.fixture
 def data():
@@ -18,7 +21,7 @@ def data():
     folder = os.environ.get("TAUSCOPE_DATA")
     if not folder:
         pytest.skip("TAUSCOPE_DATA does not name the folder of public recordings")
-    return Path(folder).resolve()
+    return (STARTED_IN / folder).resolve()
 
 
 @dataclass

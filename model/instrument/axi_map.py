@@ -30,7 +30,9 @@ REGISTERS = {
         f"{RUN} to run, plus {LIVE} for a live source, plus {TOTALS} for the sums of d[n]",
     ),
     "block": AxiRegister(0x0C, _SETTING, f"periods a block, 1 to {MAX_BLOCK}"),
-    "window": AxiRegister(0x10, _SETTING, "the sample of a period at which the gate opens"),
+    "window": AxiRegister(
+        0x10, _SETTING, "a window's core only: the sample of a period at which the gate opens"
+    ),
     "taps": AxiRegister(0x100, _SETTING, "the first tap; one signed word each"),
 }
 

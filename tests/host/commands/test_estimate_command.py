@@ -149,11 +149,19 @@ def test_a_recorded_run_replays_to_the_same_results(tauscope, tmp_path):
 
 
 def test_the_table_shows_delays_errors_and_warnings(tauscope, tmp_path):
-    capture = saved(tmp_path / "c.npy", np.clip(2 * adc_codes(), -2048, 2047))
+    capture = saved(tmp_path / "c.npy", np.clip(np.rint(1.3 * adc_codes()), -2048, 2047))
     lines = tauscope("estimate", setup_file(tmp_path), capture).out.splitlines()
     assert lines[1].split()[:3] == ["path", "delay", "(µs)"]
-    assert float(lines[4].split()[1]) == pytest.approx(DELAYS[2] * 1e6, abs=0.02)
+    shown = [float(line.split()[1]) * 1e-6 for line in lines[2:5]]
+    assert shown == pytest.approx(DELAYS, abs=0.02e-6)
     assert lines[5].startswith("warning: the ADC clipped")
+
+
+def test_heavy_clipping_is_warned_of_and_spares_a_lone_path(tauscope, tmp_path):
+    capture = saved(tmp_path / "c.npy", np.clip(2 * adc_codes(), -2048, 2047))
+    (result,) = tauscope("estimate", setup_file(tmp_path), capture, "--json").objects
+    assert result["paths"][-1]["delay"] == pytest.approx(DELAYS[2], abs=0.02e-6)
+    assert result["warnings"][0].startswith("the ADC clipped")
 
 
 def test_no_output_replaces_an_input(tauscope, tmp_path, monkeypatch):
