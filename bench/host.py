@@ -3,6 +3,7 @@
 Times are processor time on one thread. The captures take 2.2 GB in the temporary folder.
 """
 
+import compileall
 import json
 import os
 import subprocess
@@ -25,8 +26,9 @@ from tauscope.model.instrument import protocol
 from tauscope.model.instrument.cores import core_of
 from tauscope.model.synthetic import synthesize, unit_noise
 
-DEMO = Path(__file__).parents[1] / "examples" / "demo.toml"
-POLYPHASE = Path(__file__).parent / "setups" / "polyphase-9.6.toml"
+ROOT = Path(__file__).parents[1]
+DEMO = ROOT / "examples" / "demo.toml"
+POLYPHASE = ROOT / "bench" / "setups" / "polyphase-9.6.toml"
 SAMPLES = 100_000_000
 
 Row = tuple[str, float, str, float]  # what, measured, "≥" or "≤", target
@@ -93,7 +95,14 @@ def tuned_scipy(design: Design, capture: Path) -> np.ndarray:
     return outputs @ outputs.T
 
 
+def compile_sources() -> None:
+    """As pip does for a wheel. A checkout may be barred from keeping bytecode."""
+    for folder in ("model", "host"):
+        compileall.compile_dir(ROOT / folder, quiet=1)
+
+
 def files(design: Design) -> Iterator[Row]:
+    compile_sources()
     with tempfile.TemporaryDirectory() as folder:
         capture = Path(folder) / "capture.npy"
         write_capture(design, capture, SAMPLES)

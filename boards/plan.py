@@ -16,15 +16,13 @@ from tauscope.model.instrument.converters import CONVERTERS, Adc, plan_adc
 from tauscope.model.instrument.cores import AnyDesign, CoreShape
 from tauscope.model.instrument.protocol import least_memory_samples
 from tauscope.model.instrument.sampling import (
+    MAX_PERIOD_ERROR,
     MAX_PERIOD_TICKS,
     SAME_PERIOD,
     Sampling,
     why_exact,
 )
 from tauscope.model.setup import Setup
-
-# The most that a build may move the period. The bank's size is chosen before the move.
-MAX_PERIOD_ERROR = 0.01
 
 _WANTED_MEMORY_SAMPLES = 1 << 14
 # A window's core is small: the slowest of its builds on an iCE40 reached 47 MHz.

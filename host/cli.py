@@ -1,10 +1,12 @@
 """The `tauscope` command. It imports only the subcommand that was asked for."""
 
 import argparse
+import gc
 import importlib
 import os
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 
 from tauscope import __version__
 from tauscope.host.console import spell_out_symbols
@@ -74,10 +76,22 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if name == chosen:
-            module = importlib.import_module(f"tauscope.host.commands.{name}")
+            module = _import_quickly(f"tauscope.host.commands.{name}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return parser
+
+
+def _import_quickly(name: str) -> ModuleType:
+    """What imports make stays for good, and searching it for garbage takes a sixth of start-up."""
+    if name in sys.modules or not gc.isenabled():
+        return importlib.import_module(name)
+    gc.disable()
+    try:
+        return importlib.import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _fail(message: str, status: int) -> int:

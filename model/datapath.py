@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from tauscope.model.bank import Bank
+from tauscope.model.bank import Bank, BankShape
 from tauscope.model.polyphase import PolyphaseFilter, PolyphaseShape
 
 # Samples filtered at a time. This fits a processor's cache, and 2**16 complex products of
@@ -127,25 +127,33 @@ def _filtered(
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Slices of d[n], each with its clipped and its saturated parts for every period."""
     shape = bank.shape
-    outputs_of = _filter(bank, rounded)
-    step = max(_SLICE_SAMPLES // shape.channels, 4 * shape.taps)
-    history = np.zeros((0, shape.channels), complex if shape.complex_input else float)
+    outputs_of, rail = _filter(bank, rounded), 1 << (shape.sample_bits - 1)
+    for samples in _slices(shape, chunks):
+        outputs = outputs_of(samples)
+        clips = saturations = np.zeros(len(outputs), int)
+        if rounded:
+            clips = _count_outside(samples[shape.taps - 1 :].view(float), 1 - rail, rail - 2)
+            if isinstance(shape, PolyphaseShape):  # which cannot saturate
+                np.rint(outputs, out=outputs)
+            else:
+                saturations = _round_and_saturate(outputs, shape.output_bits)
+        yield outputs, clips, saturations
+
+
+def _slices(shape: BankShape, chunks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    """Runs of periods as floats, each led by its history. They share one buffer, for speed."""
+    step, history = max(_SLICE_SAMPLES // shape.channels, 4 * shape.taps), shape.taps - 1
+    buffer = np.empty((history + step, shape.channels), complex if shape.complex_input else float)
+    held = 0
     for chunk in chunks:
         for start in range(0, len(chunk), step):
-            samples = np.ascontiguousarray(np.concatenate([history, chunk[start : start + step]]))
-            history = samples[max(0, len(samples) - shape.taps + 1) :]
-            outputs = outputs_of(samples)
-            if not len(outputs):
-                continue
-            if rounded:
-                rail = 1 << (shape.sample_bits - 1)
-                clips = _count_outside(samples[shape.taps - 1 :].view(float), 1 - rail, rail - 2)
-                if isinstance(shape, PolyphaseShape):  # which cannot saturate
-                    yield np.rint(outputs, out=outputs), clips, np.zeros(len(outputs), int)
-                else:
-                    yield outputs, clips, _round_and_saturate(outputs, shape.output_bits)
-            else:
-                yield outputs, np.zeros(len(outputs)), np.zeros(len(outputs))
+            fresh = chunk[start : start + step]
+            buffer[held : held + len(fresh)] = fresh
+            held += len(fresh)
+            if held > history:
+                yield buffer[:held]
+                buffer[:history] = buffer[held - history : held]
+                held = history
 
 
 def _round_and_saturate(outputs: np.ndarray, bits: int) -> np.ndarray:

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import as_strided
 from tauscope.model.bank import Bank, BankShape
 
 # Parts of samples windowed at a time; with their taps they fit a processor's second cache.
-_RUN_PARTS = 1 << 14
+_RUN_PARTS = 1 << 15
 
 
 @dataclass(frozen=True)

@@ -56,6 +56,10 @@ class Capture:
         for rows in spans(0, self.periods, CHUNK_VALUES // self.signal.channels):
             yield self.read(rows.start, rows.stop)
 
+    def lean_chunks(self) -> Iterator[np.ndarray]:
+        """As `chunks`, but values that need no decoding keep their stored type."""
+        return self.signal.chunks() if self.coding == Coding() else self.chunks()
+
     def codes(self) -> Iterator[np.ndarray]:
         """Chunks of ADC codes. A capture of any scale is first brought to the ADC's range."""
         for chunk in self.chunks():

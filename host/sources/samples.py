@@ -13,7 +13,7 @@ MAX_BLOCKS = 1 << 24
 
 def modelled_source(design: Design, capture: Capture, block: int | None) -> Source:
     lengths = lengths_of(design, capture, block)
-    sums = accumulate(design.bank, capture.chunks(), lengths, rounded=capture.is_codes)
+    sums = accumulate(design.bank, capture.lean_chunks(), lengths, rounded=capture.is_codes)
     return capture_source(design, capture, (SourceBlock(each, capture.warnings) for each in sums))
 
 

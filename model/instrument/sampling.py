@@ -16,6 +16,8 @@ MIN_PERIOD_TICKS = 4
 MAX_PERIOD_TICKS = (1 << 32) - 1
 # Periods this close count as equal: a board's crystal is tens of times worse.
 SAME_PERIOD = 1e-6
+# The most that a build may move the period. The bank's size is chosen before the move.
+MAX_PERIOD_ERROR = 0.01
 
 _DEFAULT_TRIGGER_WIDTH = 100e-9
 _EYE_MARGIN = 3e-9  # from `data_delay`: the ADC's own spread, and the pins' and wires'

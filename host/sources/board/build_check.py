@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from tauscope.boards.plan import MAX_PERIOD_ERROR
 from tauscope.host.load import load_front_end
 from tauscope.host.units import quantity
 from tauscope.model.design import design_bank
@@ -20,7 +19,7 @@ from tauscope.model.instrument.protocol import (
     word_to_float,
     word_to_signed,
 )
-from tauscope.model.instrument.sampling import SAME_PERIOD, kept_by_board, retimed
+from tauscope.model.instrument.sampling import MAX_PERIOD_ERROR, SAME_PERIOD, kept_by_board, retimed
 from tauscope.model.window.design import WindowDesign, design_window
 from tauscope.model.window.shape import WindowShape
 
