@@ -49,6 +49,7 @@ class Start:
 
     delays: np.ndarray
     unexplained: float
+    is_exact: bool  # they left only noise, and no doubt
 
 
 def choose(
@@ -97,7 +98,7 @@ class _Chooser:
         search, asked = self.search, self._asked
         if start and (fit := search.resume(start.delays, asked)):
             self._tried = fit
-            if search.is_final(fit, asked) and (answer := self._believed(fit)):
+            if search.is_final(fit, asked) and (answer := self._believed(fit, start.is_exact)):
                 return answer
             if start.unexplained and not search.explains(fit):
                 change = fit.unexplained / start.unexplained
@@ -165,7 +166,7 @@ class _Chooser:
         problem = Problem(subspace, trust.stated, trust.clutter)
         return HaloSearch(problem, gap, self._most, self._budget)
 
-    def _believed(self, fit: Fit) -> Answer | None:
+    def _believed(self, fit: Fit, is_known: bool = False) -> Answer | None:
         """For a fit that explains the block."""
         answer = _exact(fit)
         if plausibility.cancels(fit, answer.covariance):
@@ -173,7 +174,9 @@ class _Chooser:
         if self._asked or plausibility.fade_apart(fit):
             return answer
         stated, tolerance = self._trust.stated * self._subspace.energy, self.search.tolerance
-        is_clear = self._is_apart(fit) and plausibility.stand_clear(fit, tolerance, stated)
+        is_clear = self._is_apart(fit) and plausibility.stand_clear(
+            fit, tolerance, stated, is_known
+        )
         return answer if is_clear else None
 
     def _is_nearly_exact(self, fit: Fit) -> bool:

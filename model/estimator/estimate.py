@@ -49,7 +49,8 @@ def solve(
     known, period = None, clock.period
     if start and start.paths:
         before = np.array([path.delay - clock.origin for path in start.paths]) / period
-        known = Start(before, 0.0 if start.warnings else start.unexplained)
+        is_exact = not start.warnings and not start.unexplained
+        known = Start(before, 0.0 if start.warnings else start.unexplained, is_exact)
     answer = choose(evidence, trust, asked, known)
     if answer is None:
         return Estimate([], diagnosis.no_paths(evidence, asked))

@@ -15,6 +15,7 @@ CANCELLING = 10  # `cancellation` of two opposite paths a quarter of a cell apar
 # them into paths. One under -26.5 dB of the echo, and well under its misfit, is a part of it.
 _RIPPLE, _RIPPLE_SHARE, _RIPPLE_REACH = 2.2e-3, 0.4, 16
 _ALIKE = 0.3  # gains that differ by less than this share are seldom so alike by chance
+_ALIKE_AGAIN = 0.2  # for a pair found apart in the last block, so that noise does not reopen it
 _CLUSTER = 1.0  # cells: paths further apart cannot cancel
 _CANCELLING_AT_MOST = 100  # a twelfth of a cell; only their product with the gap is measured then
 _SHARP_GAP = 10  # deviations: a cancelling pair is believed if its gap is known this well
@@ -25,12 +26,14 @@ _ABOVE_THE_REST = 3  # times all that is left: no other place could rival such a
 _MOVING_ECHO = 0.9  # of its energy stays in the mean of an echo that wanders by a fifth of a cell
 
 
-def stand_clear(fit: Fit, tolerance: float, stated: float) -> bool:
+def stand_clear(fit: Fit, tolerance: float, stated: float, is_known: bool = False) -> bool:
     """Whether each path in another's shadow takes the misfit down at one stroke, and by more
-    than the energy that the pulse is `stated` to be wrong by."""
+    than the energy that the pulse is `stated` to be wrong by. `is_known` says that these paths
+    explained the block before."""
     if not (weak := shadowed(fit)).any():
         return True
-    least = max(_SUDDEN * max(fit.cost, tolerance), has_twins(fit) * _SUDDEN_TWINS * fit.cost)
+    twins = has_twins(fit, _ALIKE_AGAIN if is_known else _ALIKE)
+    least = max(_SUDDEN * max(fit.cost, tolerance), twins * _SUDDEN_TWINS * fit.cost)
     return bool(firmness(fit)[weak].min() > max(least, stated))
 
 
@@ -77,14 +80,14 @@ def shadowed(fit: Fit) -> np.ndarray:
     return energies <= shade @ energies
 
 
-def has_twins(fit: Fit) -> bool:
+def has_twins(fit: Fit, alike: float = _ALIKE) -> bool:
     """Whether two close paths have the same gain, as those that trace a broadened echo do."""
     (first, second), gap = closest_pair(fit.delays)
     if gap > _ALWAYS_SHADED * fit.subspace.manifold.cell:
         return False
     one, other = fit.gains[first], fit.gains[second]
     overlap = np.vdot(fit.vectors[:, first], fit.vectors[:, second])
-    return bool(np.linalg.norm(one - other * overlap / abs(overlap)) < _ALIKE * np.linalg.norm(one))
+    return bool(np.linalg.norm(one - other * overlap / abs(overlap)) < alike * np.linalg.norm(one))
 
 
 def faint(fit: Fit, energies: np.ndarray, halos: np.ndarray) -> np.ndarray:

@@ -151,6 +151,21 @@ def test_starting_from_the_last_block_changes_nothing_but_the_time(rng):
             assert ours.delay_std == pytest.approx(theirs.delay_std, rel=0.15)
 
 
+def test_a_close_pair_is_settled_once_and_does_not_outlive_its_echoes(rng, monkeypatch):
+    design, _ = reference()
+    running, pair = Estimator(design), [0.3, 0.3 + 0.68 * CELL]
+
+    def paths_of(clean):
+        return len(running.estimate(block_of(design, digitise(rng, clean, 30))).paths)
+
+    assert paths_of(exact(pair, [1, 0.7])) == 2
+    fits, made = [], HaloFit.__init__
+    monkeypatch.setattr(HaloFit, "__init__", lambda *all: fits.append(made(*all)))
+    assert [paths_of(exact(pair, [1, 0.7])) for _ in range(8)] == [2] * 8
+    assert not fits
+    assert paths_of(reshaped([np.mean(pair)], [1.7], [0.4])) == 1
+
+
 @pytest.mark.parametrize("kind", ["static", "fading"])
 @pytest.mark.parametrize("paths", [None, 6])
 def test_dense_multipath_takes_a_bounded_number_of_fits(rng, monkeypatch, kind, paths):
