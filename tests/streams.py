@@ -94,7 +94,9 @@ def column(result, key="delay"):
 @contextmanager
 def running(*arguments, **options):
     """`tauscope run` in a process of its own, with pipes."""
-    start = "import sys; from tauscope.host.cli import main; sys.exit(main())"
+    # A test run that was started in the background would pass on its deafness to Ctrl-C.
+    start = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+    start += "import sys; from tauscope.host.cli import main; sys.exit(main())"
     command = [sys.executable, "-c", start, "run", *map(str, arguments)]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen(command, **pipes | options) as process:

@@ -3,6 +3,7 @@
 import random
 from collections import Counter
 
+import pytest
 from link_bench import Bench, is_exact, noise, other_taps, tiny
 
 from tauscope.model.instrument.framing import ESCAPE, FLAG
@@ -53,6 +54,7 @@ class Fault:
         return tail if self.direction == "to_board" else data
 
 
+@pytest.mark.slow
 def test_no_wrong_block_is_accepted_and_the_link_recovers():
     rng = random.Random(0)
     random.seed(0)  # the driver's tags and sessions
