@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import reduce
 from operator import or_
 
-from amaranth import Module, Mux, Signal
+from amaranth import Const, Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -43,11 +43,11 @@ class Registers(wiring.Component):
         m = Module()
         constant = Signal.like(self.read_data, name="constant", reset_less=True)
         variable = Signal.like(self.read_data, name="variable", reset_less=True)
-        m.d.sync += constant.eq(0)
-        with m.Switch(self.address):
-            for name, value in self._constants.items():
-                with m.Case(ADDRESS[name]):
-                    m.d.sync += constant.eq(value)
+        # A truth table for each bit is two LUTs deep, where a switch came out six deep.
+        for bit in range(len(constant)):
+            ones = [ADDRESS[name] for name, value in self._constants.items() if value >> bit & 1]
+            table = Const(sum(1 << address for address in ones), 1 << len(self.address))
+            m.d.sync += constant[bit].eq(table.bit_select(self.address, 1))
 
         choices = []
         for name in [*self._controls, *self._status]:

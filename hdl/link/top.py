@@ -5,6 +5,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from tauscope.hdl.link.frames import TOKEN, FrameReceiver, FrameSender
+from tauscope.hdl.link.one_hot import OneHot
 from tauscope.hdl.link.uart import UartReceiver, UartTransmitter
 from tauscope.model.instrument.protocol import (
     ADDRESS,
@@ -103,116 +104,116 @@ class Link(wiring.Component):
         def header_field(name: str) -> Value:
             return word[8 * (offset_of(REQUEST_HEADER, name) % WORD_BYTES) :]
 
-        with m.FSM():
-            with m.State("idle"):
-                m.d.sync += [header_words.eq(0), position.eq(0), is_block.eq(0)]
-                with m.If(out.valid | take):
-                    pass
-                with m.Elif(fetched & known):
-                    send(token.byte | REPLY)
-                    m.d.sync += [take.eq(1), shift.eq(1), bus.write.eq(token.byte == Kind.WRITE)]
-                    m.next = "shift in"
-                with m.Elif(fetched):
-                    m.next = "skip"
-                with m.Elif(results.valid):
-                    m.next = "block"
+        fsm = OneHot(m, "idle")
+        with fsm.state("idle"):
+            m.d.sync += [header_words.eq(0), position.eq(0), is_block.eq(0)]
+            with m.If(out.valid | take):
+                pass
+            with m.Elif(fetched & known):
+                send(token.byte | REPLY)
+                m.d.sync += [take.eq(1), shift.eq(1), bus.write.eq(token.byte == Kind.WRITE)]
+                fsm.go("shift in")
+            with m.Elif(fetched):
+                fsm.go("skip")
+            with m.Elif(results.valid):
+                fsm.go("block")
 
-            with m.State("receive"):
-                with m.If(fetched & token.end):
-                    m.next = "close"
-                with m.Elif(fetched & ~out.valid):
-                    with m.If(~header_words[1]):
-                        send(token.byte)
-                    m.d.sync += [take.eq(1), shift.eq(1)]
-                    m.next = "shift in"
-            with m.State("shift in"):
-                with m.If(position == WORD_BYTES - 1):
-                    m.next = "word"
-                with m.Else():
-                    m.next = "receive"
-            with m.State("word"):
-                m.d.sync += header_words.eq(Cat(Const(1), header_words[0]))
-                with m.If(~header_words[0]):
-                    m.d.sync += count.eq(header_field("count"))
-                    m.next = "receive"
-                with m.Elif(~header_words[1]):
-                    m.d.sync += [
-                        bus.address.eq(header_field("address")),
-                        bus.space.eq(header_field("space")),
-                    ]
-                    m.next = "open"
-                with m.Else():
-                    m.next = "access"
-            with m.State("open"):
-                m.d.sync += bus.halt.eq(bus.write | (bus.space != Space.REGISTERS))
-                m.next = "decide"
-
-            with m.State("pause"):
-                m.next = "decide"
-            with m.State("decide"):
-                with m.If(finished & is_block):
-                    m.next = "result"
-                with m.Elif(finished):
-                    m.next = "close"
-                with m.Elif(bus.write):
-                    m.next = "receive"
-                with m.Else():
-                    m.next = "access"
-            with m.State("access"):
-                m.d.sync += bus.valid.eq(~bus.ready)
-                with m.If(bus.ready & bus.write):
-                    m.next = "next word"
-                with m.Elif(bus.ready):
-                    m.next = "load"
-            with m.State("load"):
-                m.d.sync += word.eq(bus.read_data)
-                m.next = "reply"
-            with m.State("reply"):
-                with m.If(~out.valid):
-                    send(word[:8])
-                    m.d.sync += shift.eq(1)
-                    with m.If(position == WORD_BYTES - 1):
-                        m.next = "next word"
-            with m.State("next word"):
-                m.d.sync += [bus.address.eq(bus.address + 1), count.eq(count - 1)]
-                m.next = "pause"
-
-            with m.State("close"):
-                with m.If(~out.valid):
-                    m.d.sync += [out.valid.eq(1), out.payload.end.eq(1)]
-                    with m.If(is_block):
-                        m.next = "idle"
-                    with m.Else():
-                        m.next = "skip"
-            with m.State("skip"):
-                with m.If(fetched & ~take):
-                    m.d.sync += take.eq(1)
-                    with m.If(token.end):
-                        m.next = "idle"
-
-            # A block's header is its kind and a read of one register.
-            with m.State("block"):
-                send(Kind.BLOCK)
+        with fsm.state("receive"):
+            with m.If(fetched & token.end):
+                fsm.go("close")
+            with m.Elif(fetched & ~out.valid):
+                with m.If(~header_words[1]):
+                    send(token.byte)
+                m.d.sync += [take.eq(1), shift.eq(1)]
+                fsm.go("shift in")
+        with fsm.state("shift in"):
+            with m.If(position == WORD_BYTES - 1):
+                fsm.go("word")
+            with m.Else():
+                fsm.go("receive")
+        with fsm.state("word"):
+            m.d.sync += header_words.eq(Cat(Const(1), header_words[0]))
+            with m.If(~header_words[0]):
+                m.d.sync += count.eq(header_field("count"))
+                fsm.go("receive")
+            with m.Elif(~header_words[1]):
                 m.d.sync += [
-                    bus.space.eq(Space.REGISTERS),
-                    bus.address.eq(ADDRESS["session"]),
-                    count.eq(1),
-                    bus.write.eq(0),
-                    is_block.eq(1),
+                    bus.address.eq(header_field("address")),
+                    bus.space.eq(header_field("space")),
                 ]
-                m.next = "pause"
-            with m.State("result"):
-                with m.If(results.valid & ~results.ready):
-                    m.next = "result byte"
-            with m.State("result byte"):
-                with m.If(~out.valid):
-                    send(result_byte)
-                    whole = result_position == result_bytes - 1
-                    m.d.sync += [
-                        result_position.eq(Mux(whole, 0, result_position + 1)),
-                        results.ready.eq(whole),
-                    ]
-                    with m.If(whole & results.payload.last):
-                        m.next = "close"
-                    with m.Else():
-                        m.next = "result"
+                fsm.go("open")
+            with m.Else():
+                fsm.go("access")
+        with fsm.state("open"):
+            m.d.sync += bus.halt.eq(bus.write | (bus.space != Space.REGISTERS))
+            fsm.go("decide")
+
+        with fsm.state("pause"):
+            fsm.go("decide")
+        with fsm.state("decide"):
+            with m.If(finished & is_block):
+                fsm.go("result")
+            with m.Elif(finished):
+                fsm.go("close")
+            with m.Elif(bus.write):
+                fsm.go("receive")
+            with m.Else():
+                fsm.go("access")
+        with fsm.state("access"):
+            m.d.sync += bus.valid.eq(~bus.ready)
+            with m.If(bus.ready & bus.write):
+                fsm.go("next word")
+            with m.Elif(bus.ready):
+                fsm.go("load")
+        with fsm.state("load"):
+            m.d.sync += word.eq(bus.read_data)
+            fsm.go("reply")
+        with fsm.state("reply"):
+            with m.If(~out.valid):
+                send(word[:8])
+                m.d.sync += shift.eq(1)
+                with m.If(position == WORD_BYTES - 1):
+                    fsm.go("next word")
+        with fsm.state("next word"):
+            m.d.sync += [bus.address.eq(bus.address + 1), count.eq(count - 1)]
+            fsm.go("pause")
+
+        with fsm.state("close"):
+            with m.If(~out.valid):
+                m.d.sync += [out.valid.eq(1), out.payload.end.eq(1)]
+                with m.If(is_block):
+                    fsm.go("idle")
+                with m.Else():
+                    fsm.go("skip")
+        with fsm.state("skip"):
+            with m.If(fetched & ~take):
+                m.d.sync += take.eq(1)
+                with m.If(token.end):
+                    fsm.go("idle")
+
+        # A block's header is its kind and a read of one register.
+        with fsm.state("block"):
+            send(Kind.BLOCK)
+            m.d.sync += [
+                bus.space.eq(Space.REGISTERS),
+                bus.address.eq(ADDRESS["session"]),
+                count.eq(1),
+                bus.write.eq(0),
+                is_block.eq(1),
+            ]
+            fsm.go("pause")
+        with fsm.state("result"):
+            with m.If(results.valid & ~results.ready):
+                fsm.go("result byte")
+        with fsm.state("result byte"):
+            with m.If(~out.valid):
+                send(result_byte)
+                whole = result_position == result_bytes - 1
+                m.d.sync += [
+                    result_position.eq(Mux(whole, 0, result_position + 1)),
+                    results.ready.eq(whole),
+                ]
+                with m.If(whole & results.payload.last):
+                    fsm.go("close")
+                with m.Else():
+                    fsm.go("result")
