@@ -27,7 +27,7 @@ from tauscope.model.instrument.cores import AnyDesign, port_shape
 _MOST_RUNS = 6
 _MOST_SEEDS = 3
 _SEED_LUCK = 1.08  # what another placement can gain
-_STATIC_PLACER_LIMIT = 0.85  # it has placed an iCE40 that was 80 % full, and hung at 93 %
+_STATIC_PLACER_LIMIT = 0.85  # on a fuller iCE40 it hangs too often to be worth the wait
 _LEAST_CELL_PRODUCT_BITS = 11  # Yosys makes narrower products of LUTs
 _ROUTED_FLAG = {"ice40": "--asc", "ecp5": "--textcfg"}
 _CELLS = {

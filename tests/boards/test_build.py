@@ -1,6 +1,7 @@
 """`tauscope build`: its choices with made-up layouts, and one real run of the tools."""
 
 import json
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from tauscope.boards.plan import each_plan
 from tauscope.boards.pll import nearest_pll
 from tauscope.boards.sdf import longest_path
 from tauscope.boards.top import BoardTop, make_platform
+from tauscope.hdl import yowasp
 from tauscope.host.load import load_design
 from tauscope.model.errors import ToolError
 
@@ -215,6 +217,31 @@ def test_a_setup_that_cannot_fit_is_refused_before_synthesis(tauscope, tools, tm
     outcome = tauscope("build", EXAMPLES / "uwb.toml", "--board", "icebreaker", "--json")
     assert outcome.status == 2 and "it fits ulx3s-85f" in outcome.err
     assert not outcome.out and not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("last", "hangs"), [("Strict legalising 9 cells", True), ("Routing", False)]
+)
+def test_a_tool_is_stopped_only_at_the_step_that_hangs(last, hangs, tmp_path, monkeypatch):
+    tool = f"import time\ndef run_slow(_):\n print({last!r}, flush=True)\n"
+    (tmp_path / "yowasp_slow.py").write_text(f"{tool} time.sleep({600 if hangs else 0.5})\n")
+    monkeypatch.setattr(yowasp, "_PATIENCE", 0.05)
+    with pytest.raises(ToolError, match="slow hung; see") if hangs else nullcontext():
+        yowasp.run_yowasp("slow", "slow", [], tmp_path / "slow.log")
+    assert last in (tmp_path / "slow.log").read_text()
+
+
+def test_the_other_placer_follows_one_that_hung(tools, tmp_path, monkeypatch):
+    def run_yowasp(package, tool, arguments, log):
+        if "static" in arguments:
+            raise ToolError("nextpnr-ice40 hung")
+        tools.run_yowasp(package, tool, arguments, log)
+
+    monkeypatch.setattr(flow, "run_yowasp", run_yowasp)
+    tools.fmax = [40]
+    (tmp_path / "30MHz").mkdir()
+    assert flow.lay_out(BOARDS["icebreaker"], 30e6, tmp_path / "30MHz", 1).timing_met
+    assert tools.runs == [(30, 1)]
 
 
 @pytest.mark.slow
