@@ -62,15 +62,15 @@ def fitting_boards(design: AnyDesign) -> list[str]:
     return [name for name, board in BOARDS.items() if _fits(design, board)]
 
 
-def polyphase_boards(design: AnyDesign) -> list[str]:
-    """The boards that a full bank does not fit, and a polyphase bank for the same setup does."""
-    fitting = fitting_boards(design)
+def polyphase_offer(design: AnyDesign) -> tuple[Design | None, list[str]]:
+    """The polyphase bank for a full bank's setup, if it fits more boards, and those boards."""
     if not isinstance(design, Design) or design.bank.shape.structure != "full":
-        return []
-    if len(fitting) == len(BOARDS):
-        return []
+        return None, []
+    if len(fitting := fitting_boards(design)) == len(BOARDS):
+        return None, []
     other = restructured(design, "polyphase")
-    return [name for name in fitting_boards(other) if name not in fitting] if other else []
+    more = [name for name in fitting_boards(other) if name not in fitting] if other else []
+    return other if more else None, more
 
 
 def plan_builds(design: AnyDesign, board: Board) -> list[BuildPlan]:
@@ -89,7 +89,7 @@ def each_plan(design: AnyDesign, board: Board) -> Iterator[BuildPlan]:
     except InputError as error:
         others = fitting_boards(design)
         advice = f"it fits {', '.join(others)}" if others else "it fits no supported board"
-        if board.name in polyphase_boards(design):
+        if board.name in polyphase_offer(design)[1]:
             advice += '; with `structure = "polyphase"` in [bank] it fits this one'
         raise InputError(f"{board.name}: {error}. As it is, {advice}") from None
     ceiling = float("inf")

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tauscope.boards.plan import polyphase_boards
+from tauscope.boards.plan import polyphase_offer
 from tauscope.hdl.core.folding import Folding
 from tauscope.host.units import quantity
 from tauscope.model.design import Design, restructured
@@ -13,9 +13,9 @@ def choice_facts(design: Design) -> dict[str, Any]:
     """`alternative` is the full bank of a polyphase setup, or the polyphase bank of a setup that
     it would fit on more boards."""
     structure = design.bank.shape.structure
-    boards, other = polyphase_boards(design), None
-    if structure == "polyphase" or boards:
-        other = restructured(design, "polyphase" if boards else "full")
+    other, boards = polyphase_offer(design)
+    if structure == "polyphase":
+        other = restructured(design, "full")
     if other is None:
         return {"structure": structure, "alternative": None}
     alternative = {

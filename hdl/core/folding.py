@@ -264,7 +264,9 @@ def fastest_folding(shape: BankShape, chip: Budget) -> Folding:
             f"{least.rams(chip.ram_bits)} block RAMs, and this chip has {chip.multipliers} and "
             f"{chip.rams} for them; use fewer `bank.bands` or `bank.taps`, or a larger chip"
         )
-    return _with_totals(min(fitting, key=lambda each: (each.cycles, _cost(each, chip))), chip)
+    cycles = min(each.cycles for each in fitting)
+    fastest = (each for each in fitting if each.cycles == cycles)
+    return _with_totals(min(fastest, key=lambda each: _cost(each, chip)), chip)
 
 
 def _with_totals(folding: Folding, chip: Budget) -> Folding:

@@ -194,9 +194,10 @@ def bank_manifold(design: Design) -> Manifold:
     front_end, bands, doppler = design.front_end, design.bands, steady_doppler(design)
     is_real = not design.bank.shape.complex_output
     whitening = _whitening(design)
+    taps = np.tensordot(whitening, design.taps, 1)
 
     def response(harmonics: np.ndarray, at: float) -> np.ndarray:
-        return harmonic_gains(front_end, whitening @ tap_response(design.taps, at), harmonics, at)
+        return harmonic_gains(front_end, tap_response(taps, at), harmonics, at)
 
     harmonics = front_end.harmonics
     harmonics = harmonics[(harmonics >= bands[0] - _REACH) & (harmonics <= bands[-1] + _REACH)]
@@ -221,7 +222,7 @@ def bank_manifold(design: Design) -> Manifold:
     energy = np.sum(np.abs(steady) ** 2, axis=0)
     spread = np.fft.ifft(leading * energy / (along + 1e-300) - steady)
     floor = max(float(np.quantile(1 - along / (energy * total + 1e-300), _FLOOR_QUANTILE)), 0)
-    noise = whitening @ tap_response(design.taps, doppler)
+    noise = tap_response(taps, doppler)
     carrier = front_end.center * design.setup.period
     return Manifold(
         harmonics, table, spread, whitening, design.to_bands, bands, noise, is_real, floor, carrier

@@ -99,12 +99,9 @@ def noise_model(design: Design, manifold: Manifold) -> NoiseModel:
     """How the quantised taps correlate the noise in time."""
     length = design.bank.shape.taps
     dopplers = [*doppler_grid(design.front_end, length), steady_doppler(design)]
-    powers = np.array(
-        [
-            np.sum(np.abs(manifold.whitening @ tap_response(design.taps, at)) ** 2) / manifold.size
-            for at in dopplers
-        ]
-    )
+    taps = np.tensordot(manifold.whitening, design.taps, 1)
+    responses = (tap_response(taps, at) for at in dopplers)
+    powers = np.array([np.vdot(each, each).real for each in responses]) / manifold.size
     turns = np.exp(2j * np.pi * np.outer(np.arange(1, length), dopplers[:-1]))
     lags = (turns @ powers[:-1]).real / turns.shape[1]
     floor = min(_FLOOR_MARGIN * manifold.floor + WEAKEST_ASKED, _HIGHEST_FLOOR)
