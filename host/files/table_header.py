@@ -72,6 +72,8 @@ def _is_unit(cell: str) -> bool:
 
 def _holds_units(row: list[str], layout: Layout) -> bool:
     cells = [cell for cell in row[layout.columns[0] : layout.columns[-1] + 1] if cell]
+    if not any(map(str.isalnum, "".join(cells))):  # dashes, for columns that have no unit
+        return True
     return any(map(_is_unit, cells)) and not re.match(r"(?i)time|t$", cells[0])
 
 

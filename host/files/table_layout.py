@@ -20,10 +20,13 @@ from tauscope.host.files.table_cells import (
     split,
 )
 from tauscope.host.files.table_start import Start, find_start
+from tauscope.host.files.text import plain
 from tauscope.model.errors import InputError
 
 _COMMA_DECIMAL = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
 _NO_VALUES = re.compile(r"\s*[+-]?[\d.]+([eE][+-]?\d+)?\s*[,;\t][,;\s]*")
+_SPACED = re.compile(r"[+-]?[1-9]\d{0,2}([ '\u2019]\d{3})+([.,]\d*)?")
+_UNBROKEN = re.compile(r"(?<![\d.])[1-9]\d{0,2}(?:[\u00a0\u202f]\d{3})+(?!\d)")
 _HEAD_ROWS = 1000
 _VOTING_ROWS = 40
 
@@ -64,6 +67,7 @@ def find_layout(path: Path, lines: list[str], options: ReadOptions) -> Layout:
     delimiter = max((";", "\t", "|", None, ","), key=lambda mark: _fitness(body, mark))
     if delimiter is None and _commas_part_columns(path, lines[:_HEAD_ROWS], body, decimal):
         delimiter = ","
+    _refuse_spaced_thousands(path, body, delimiter)
     rows = [split(line, delimiter) for line in body]
     columns, rows = _usual_columns(path, rows)
     if options.header is None:
@@ -103,6 +107,19 @@ def _telling_lines(lines: list[str]) -> list[str]:
     return full if are_samples >= 8 else lines[:_HEAD_ROWS]
 
 
+def _refuse_spaced_thousands(path: Path, lines: list[str], delimiter: str | None) -> None:
+    """Such a column would pass for one of labels, or for two of numbers."""
+    found = []
+    for line in lines:
+        # Those blanks may have been taken for the delimiter.
+        cells = split(line, delimiter or (";" if ";" in line else None))
+        found += [*filter(_SPACED.fullmatch, cells), *_UNBROKEN.findall(line)][:1]
+    if 4 * len(found) > len(lines):
+        raise InputError(
+            f"{path}: {plain(found[0])!r} has a mark between its thousands; save plain numbers"
+        )
+
+
 def _usual_columns(path: Path, rows: list[list[str]]) -> tuple[tuple[int, ...], list[list[str]]]:
     """The columns that hold numbers in most rows, and those rows."""
     rows = [row for row in rows[len(rows) // 3 :] if numeric_columns(row)]
@@ -111,8 +128,8 @@ def _usual_columns(path: Path, rows: list[list[str]]) -> tuple[tuple[int, ...], 
             f"{path}: found no columns of numbers; give rows of plain numbers with any units in "
             "the header, or name the file's type with --format"
         )
-    plain = [row for row in rows if all(is_number(cell) or not cell for cell in row)]
-    voters = plain if rows[-1] in plain else rows  # a long header must not outvote a short table
+    clean = [row for row in rows if all(is_number(cell) or not cell for cell in row)]
+    voters = clean if rows[-1] in clean else rows  # a long header must not outvote a short table
     columns = Counter(map(numeric_columns, voters)).most_common(1)[0][0]
     return columns, [row for row in voters if numeric_columns(row) == columns]
 

@@ -91,6 +91,10 @@ def test_a_sweep_as_a_table(tmp_path, header, pattern, parameter):
         open_signal(tmp_path / "a.csv")
 
 
+def test_a_row_of_dashes_for_units_leaves_the_names(tmp_path):
+    assert_is_the_sweep(tmp_path / "a.csv", "Frequency,Re,Im\n-,-,-\n" + rows("{f},{re},{im}"))
+
+
 def test_a_table_with_no_header_is_a_sweep_if_named_so(tmp_path):
     assert_is_the_sweep(tmp_path / "a.csv", rows("{f},{re},{im}"), format="sweep")
 

@@ -79,6 +79,20 @@ def test_text_saved_on_windows(tmp_path, encoding):
     assert read_text(tmp_path / "setup.toml") == "# µs\nperiod = 1\n"
 
 
+@pytest.mark.parametrize("mark", [" ", "\u00a0", "\u202f", "'", "\u2019"])
+def test_marked_thousands_are_refused_and_not_taken_for_labels(tmp_path, mark):
+    lines = [f"{5000 + 10 * n:,};{1000 + n % 7:,}\n".replace(",", mark) for n in range(99)]
+    with pytest.raises(InputError, match="between its thousands"):
+        opened(tmp_path, "time (us);volts\n" + "".join(lines))
+
+
+def test_a_blank_parts_columns_and_a_no_break_space_does_not(tmp_path):
+    text = "".join(f"{n % 7 + 1} {100 + n % 5}\n" for n in range(99))
+    assert opened(tmp_path, text).channels == 2
+    with pytest.raises(InputError, match="between its thousands"):
+        opened(tmp_path, text.replace(" ", "\u00a0"))
+
+
 def test_a_table_longer_than_one_piece(tmp_path):
     values = np.arange(120_000) % 977
     text = "".join(f"{n * 1e-8:.8e},{value}\n" for n, value in enumerate(values))
