@@ -91,6 +91,23 @@ class Wall:
         return np.polyfit(np.arange(len(times)), times, 1)[0] * SPEED / 2
 
 
+def harsh_wall(seed, thickest=50e-3):
+    """From 1 mm up. About half of them clip, a delay line's echo or their own first ones."""
+    random = np.random.default_rng(seed)
+    thickness = 1e-3 * (thickest / 1e-3) ** random.random()
+    has_line = random.random() < 0.5 or thickness < 4e-3
+    return Wall(
+        thickness,
+        delay_line=random.uniform(7e-6, 20e-6) if has_line else 0.0,
+        level=random.choice([0.09, 0.3] if has_line else [0.5, 1.5, 3]),
+        ratio=random.uniform(0.5, 0.9) * random.choice([1, -1], p=[0.85, 0.15]),
+        loss=random.uniform(0, 0.2),
+        strays=random.choice([0, 0.1, 0.25]),
+        noise=random.choice([0.5, 2, 4, 8]),
+        pulse=random.choice([gaussian, ringing]) if thickness > 3e-3 else gaussian,
+    )
+
+
 def setup_file(folder, window=(4e-6, 58e-6), keys="", top=f"speed = {SPEED}", pulse=GAUSSIAN):
     path = folder / "steel.toml"
     path.write_text(

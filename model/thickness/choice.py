@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tauscope.model.thickness.search import LEAST_SPACING, Search, Train
+from tauscope.model.thickness.search import LEAST_SPACING, RESOLVED, Search, Train
 from tauscope.model.thickness.spacing import ALTERNATING_COST, Wall
 
 _RIVAL = 5.0  # nats of support within which another train is as good
 _SAME_SPACING, _SAME_THIN = 0.4, 0.2  # cells
-RESOLVED = 0.95  # cells: a closer train can mimic any other, so it must be clearly better
 _ONE_TRAIN = 3.0  # nats for a lead that needs no gain of its own
 _WELL_IN_STEP = 0.2  # of that gain
 _ON_TRAIN = 1.5  # cells within which a peak is an echo of the train
@@ -52,7 +51,9 @@ class Choice:
         if best.is_overlapping:
             thin = {train: self._closeness(train) for train in trains if train.is_overlapping}
             best = max(thin, key=lambda train: thin[train] - _RIVAL * (train.spacing < RESOLVED))
-            others = [train for train in others if not train.is_overlapping]
+            # The close fit rests on the train's beginning, which clipping spoils.
+            if not self.search.profile.may_clip(best.times[0]):
+                others = [train for train in others if not train.is_overlapping]
             alike = _SAME_THIN
             others += [train for train in thin if thin[train] > thin[best] - _RIVAL]
         rivals = [train for train in others if abs(train.spacing - best.spacing) > alike]
@@ -100,13 +101,14 @@ class Choice:
 
     def wall(self, train: Train) -> Wall:
         if self.has_wall_lead(train):
-            return Wall(train, True, np.zeros(len(train.times), bool))
+            return Wall(train, True, np.zeros(len(train.times), bool), self._is_first(train))
         second = train.times + train.times[0] - self.zero
         overlapped = np.abs(train.times[:, None] - second).min(axis=1) < 2 * _ON_TRAIN
         overlapped[0], clean = False, int(np.argmax(np.append(overlapped[1:], True))) + 1
         if train.is_overlapping and clean > _LEAST_BEFORE_REPEAT:
             train = replace(train, times=train.times[:clean], gains=train.gains[:clean])
-        return Wall(train, False, overlapped[: len(train.times)] & (not train.is_overlapping))
+        overlapped = overlapped[: len(train.times)] & (not train.is_overlapping)
+        return Wall(train, False, overlapped, self._is_first(train))
 
     def has_wall_lead(self, train: Train) -> bool:
         """Whether the lead is the back wall's, and not a delay line's."""

@@ -6,9 +6,9 @@ import numpy as np
 
 from tauscope.model.datapath import Block
 from tauscope.model.setup.thickness import ThicknessTable
-from tauscope.model.thickness.choice import RESOLVED, UNHEARD_ECHOES, Choice
+from tauscope.model.thickness.choice import UNHEARD_ECHOES, Choice
 from tauscope.model.thickness.profile import Profile, Profiler
-from tauscope.model.thickness.search import LEAST_SPACING, Search, Train
+from tauscope.model.thickness.search import LEAST_SPACING, RESOLVED, Search, Train
 from tauscope.model.thickness.spacing import Spacing, fit_spacing
 from tauscope.model.window.design import WindowDesign
 from tauscope.model.window.sums import in_bands
@@ -61,11 +61,8 @@ class Gauge:
                 f"the window holds no train of evenly spaced echoes{where}; it needs two "
                 "back-wall echoes, and better three"
             )
-        # Every second or third echo of a train is a train too.
-        finer = [ranked[0].spacing / part for part in (2, 3)]
-        finer = [each for each in finer if each > RESOLVED or self._is_in_range(each)]
-        parts = (search.train(ranked[0].times[0], spacing) for spacing in finer)
-        ranked = choice.ranked([*ranked, *filter(None, parts)])
+        kin = (search.train(ranked[0].times[0], each) for each in self._kin(profile, ranked[0]))
+        ranked = choice.ranked([*ranked, *filter(None, kin)])
         if not (within := [train for train in ranked if self._is_in_range(train.spacing)]):
             return _none(f"the echoes fit {self._mm(ranked[0].spacing)}, outside `thickness.range`")
         best, *rivals = within
@@ -86,6 +83,17 @@ class Gauge:
         apart = max((abs(spacing - best.spacing) for spacing in spacings), default=0.0)
         deviation = max(reading.deviation, apart * self._cell / 2)
         return replace(reading, deviation=deviation, warnings=[doubt])
+
+    def _kin(self, profile: Profile, train: Train) -> list[float]:
+        """The spacings that this train may stand for, and that the search can have missed."""
+        # Every second or third echo of a train is a train too.
+        finer = [train.spacing / part for part in (2, 3)]
+        spacings = [each for each in finer if each > RESOLVED or self._is_in_range(each)]
+        if train.is_overlapping and profile.carrier:
+            # Half a cycle further apart and with every other sign changed, it rings the same.
+            slipped = train.spacing + np.array([-0.5, 0.5]) / profile.carrier
+            spacings += [each for each in slipped.tolist() if self._is_in_range(each)]
+        return spacings
 
     def _reading(self, profile: Profile, choice: Choice, train: Train) -> Reading:
         steps, first, last = len(train.times) - 2, abs(train.gains[1]), abs(train.gains[-1])

@@ -13,6 +13,7 @@ from tauscope.model.thickness.echoes import Echoes, Term, clipping_terms, gain_t
 from tauscope.model.thickness.profile import FREQUENCIES, Matched, Profile, local_power
 
 LEAST_SPACING = 0.6  # cells: closer echoes merge into one of another shape
+RESOLVED = 0.95  # cells: a closer train can mimic any other, so it must be clearly better
 OVERLAPPING = 3.0  # cells of spacing, below which echoes have no peaks of their own
 MOST_ECHOES = 40
 _CLEAR = 3.5  # deviations of the noise at which a peak is an echo

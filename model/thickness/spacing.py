@@ -11,7 +11,7 @@ import numpy as np
 
 from tauscope.model.thickness.echoes import Echoes, Term, clipping_terms, gain_terms
 from tauscope.model.thickness.profile import FREQUENCIES, Profile, local_power
-from tauscope.model.thickness.search import Train
+from tauscope.model.thickness.search import RESOLVED, Train
 
 # A couplant and the beam's spreading turn each echo of a real wall by some tens of degrees.
 _TURN_ALIKE, _TURN_ALTERNATING = 0.55, 0.25  # radians
@@ -50,11 +50,12 @@ class Spacing:
 class Wall:
     """A train, and what is known of its echoes: `with_lead` if the lead is the back wall's,
     and which of them are `overlapped` by a delay line's second train. The first of those
-    meets the delay line's own repeat."""
+    meets the delay line's own repeat. `is_first` says that no stronger echo comes before it."""
 
     train: Train
     with_lead: bool
     overlapped: np.ndarray
+    is_first: bool
 
 
 def fit_spacing(
@@ -75,8 +76,8 @@ def fit_spacing(
     count, misfit = len(echoes.times[walls]), _misfit(echoes, walls)
     moved = 2 * np.pi * profile.carrier * _MOVED_ENVELOPE * misfit
     doubt = float(np.hypot(doubt, moved * np.sqrt(12 / (count**3 - count))))
-    if unheard.any() and echoes["spacing"] < _TWO_HARMONICS:
-        turn, doubt = echoes["turn"], _UNKNOWN_TURN  # one tone tells nothing of its cycles
+    if _hides_its_cycle(profile, wall, echoes["spacing"], unheard):
+        turn, doubt = echoes["turn"], _UNKNOWN_TURN
     halves, likelihoods = _cycles(turn, doubt, echoes["turn"], alternating)
     spacing, index = echoes.index("spacing"), echoes.index("turn")
     slope = echoes.covariance[spacing, index] / echoes.covariance[index, index]
@@ -103,6 +104,13 @@ def fit_spacing(
         0.0 if is_unproven else float(likelihoods[0] - likelihoods[1]),
         left if bias else 0.0,
     )
+
+
+def _hides_its_cycle(profile: Profile, wall: Wall, spacing: float, unheard: np.ndarray) -> bool:
+    """A thin wall rings as a tone, and only a clean, resolved onset tells which harmonic it is."""
+    if spacing < RESOLVED or (wall.train.is_overlapping and not wall.is_first):
+        return True
+    return spacing < _TWO_HARMONICS and (unheard.any() or profile.may_clip(wall.train.times[0]))
 
 
 def _misfit(echoes: Echoes, walls: slice) -> float:

@@ -92,6 +92,16 @@ def test_1_mm_behind_a_delay_line_is_told_from_half_that_by_a_range(measure):
     assert_not_silently_wrong(measure(Wall(0.55e-3, **LINE).shots(2)), 0.55e-3)
 
 
+@pytest.mark.parametrize(
+    ("seed", "thickest"),
+    [(1918, 50e-3), (1593, 50e-3), (1412, 50e-3), (10051, 3e-3), (10683, 3e-3)],
+    ids=["clipped onset", "and alternating", "second train", "half of it", "between the trials"],
+)
+def test_a_thin_wall_never_slips_silently(measure, seed, thickest):
+    wall = steel.harsh_wall(seed, thickest)
+    assert_not_silently_wrong(measure(wall.shots(1, seed)), wall.thickness)
+
+
 @pytest.mark.parametrize("thickness", [1.5e-3, 2.2e-3, 4e-3, 23e-3, 50e-3])
 def test_walls_behind_a_delay_line(measure, thickness):
     assert_right(measure(Wall(thickness, **LINE).shots()), thickness)
