@@ -33,10 +33,13 @@ lint: $(INSTALLED)
 bitstream: $(INSTALLED)
 	$(BIN)/tauscope build $(SETUP) --board $(BOARD)
 
-bench: bench-host bench-fpga
+# A missed target fails the run, but only after all have been measured.
+bench:
+	$(MAKE) --keep-going bench-host bench-fpga
 
 bench-host: .venv/installed-bench
-	for name in host estimator window readings stream readers; do $(BIN)/python bench/$$name.py || exit; done
+	status=0; for name in host estimator window readings stream readers; do \
+	    $(BIN)/python bench/$$name.py || status=1; done; exit $$status
 
 bench-fpga: .venv/installed-bench
 	$(BIN)/python bench/fpga.py

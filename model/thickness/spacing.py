@@ -110,7 +110,8 @@ def _hides_its_cycle(profile: Profile, wall: Wall, spacing: float, unheard: np.n
     """A thin wall rings as a tone, and only a clean, resolved onset tells which harmonic it is."""
     if spacing < RESOLVED or (wall.train.is_overlapping and not wall.is_first):
         return True
-    return spacing < _TWO_HARMONICS and (unheard.any() or profile.may_clip(wall.train.times[0]))
+    is_spoilt = bool(unheard.any()) or profile.may_clip(wall.train.times[0])
+    return spacing < _TWO_HARMONICS and is_spoilt
 
 
 def _misfit(echoes: Echoes, walls: slice) -> float:
