@@ -7,7 +7,7 @@ import copy
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -27,6 +27,7 @@ PERIODS = 500
 SNR = 30
 THREE = np.array([0.131, 0.412, 0.783])
 BLOCKS_OF_A_KIND = 3
+ROUNDS = 10
 TRIALS = 150
 
 
@@ -84,31 +85,32 @@ def scenes(rng: np.random.Generator, design: Design) -> dict[str, np.ndarray]:
     }
 
 
-def seconds(work: Callable[[], object]) -> float:
-    """The least processor time of a few runs."""
-    times = []
-    for _ in range(3):
-        began = time.process_time()
-        work()
-        times.append(time.process_time() - began)
-    return min(times)
+def least_times(jobs: list[tuple[Estimator, Block]]) -> np.ndarray:
+    """Each block's processor time, starting from what its estimator now remembers.
 
-
-def from_state(estimator: Estimator, block: Block) -> float:
-    """The time for a block, each run starting from what the estimator now remembers."""
-    return seconds(lambda: copy.copy(estimator).estimate(block))
+    A shared machine slows down for seconds at a time, so the runs of one block lie far apart.
+    """
+    times = np.full(len(jobs), np.inf)
+    for _ in range(ROUNDS):
+        for index, (estimator, block) in enumerate(jobs):
+            for _ in range(2):  # the first fills the caches
+                began = time.process_time()
+                copy.copy(estimator).estimate(block)
+                times[index] = min(times[index], time.process_time() - began)
+    return times
 
 
 def bounded_time(bands: int, samples: str, paths: int | None) -> Iterator[Row]:
     design, rng = design_for(bands, samples, paths), np.random.default_rng(0)
-    fresh, cold, warm = Estimator(design), {}, {}
+    fresh, jobs = Estimator(design), []
     for _ in range(BLOCKS_OF_A_KIND):
-        for name, made in scenes(rng, design).items():
+        for made in (kinds := scenes(rng, design)).values():
             first, second = (block_of(design, half) for half in np.split(made, 2))
-            cold.setdefault(name, []).append(from_state(fresh, second))
             used = copy.copy(fresh)
             used.estimate(first)
-            warm.setdefault(name, []).append(from_state(used, second))
+            jobs += [(fresh, second), (used, second)]
+    times = least_times(jobs).reshape(BLOCKS_OF_A_KIND, len(kinds), 2)
+    cold, warm = (dict(zip(kinds, each, strict=True)) for each in times.T)
     clean, worst = float(np.median(cold["clean"])), max(cold, key=lambda name: max(cold[name]))
     size = f"{bands} {samples} bands, paths {'given' if paths else 'detected'}"
     yield f"{size}: {worst} over a clean {clean * 1e3:.1f} ms", max(cold[worst]) / clean, "≤", 10
