@@ -127,7 +127,7 @@ class _Chooser:
             return _with_halos(free.around(plain), plain)
         energies = fit.powers * wary.shapes.energy
         kept = (energies > self.search.limit() + self.search.least) & (fit.strengths > _LEAST_ASKED)
-        fit = free.final(fit.improved().only(kept | (energies == energies.max())))
+        fit = free.final(fit.improved.only(kept | (energies == energies.max())))
         is_sure |= fit.strengths.max() > _EVIDENT
         if not is_sure and merit(free.without_paths()) < merit(fit):
             return None

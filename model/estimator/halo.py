@@ -11,7 +11,7 @@ and the tail falls slowly with the distance from any echo. The levels are fitted
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import fft
@@ -49,7 +49,8 @@ class Scene:
     levels: Levels
 
     def only(self, kept: np.ndarray) -> "Scene":
-        levels = replace(self.levels, core=self.levels.core[kept])
+        old = self.levels
+        levels = Levels(old.core[kept], old.tail, old.clutter, old.white)
         return Scene(self.delays[kept], self.powers[kept], levels)
 
     def with_paths(self, delays: np.ndarray, powers: np.ndarray, core: float) -> "Scene":
@@ -97,7 +98,7 @@ class HaloFit:
         self.problem, self.scene = problem, scene
         shapes = problem.shapes
         self._half = problem.manifold.parts / 2
-        self._halos = np.exp(-2j * np.pi * shapes.lags[:, None] * scene.delays) * scene.powers
+        self._halos = np.exp(shapes.lag_turns * scene.delays) * scene.powers
         self._tails = shapes.tail * self._halos.sum(axis=1)
         self._inverse, volume = self._inverted(shapes.core if core is None else core)
         gains, moves = self._fit_paths(volume)
@@ -167,8 +168,17 @@ class HaloFit:
         self.powers = np.vecdot(gains, gains).real + 1e-300
         slope += 1j * moves
         self.step = np.vecdot(gains, slope).imag / self.powers
-        self.gains = gains * np.exp(2j * np.pi * shapes.middle * self.step[:, None])
-        self.unrest = float(self._half * self.step @ (self.step / self._curvature.diagonal()))
+        self._at_middle = gains
+
+    @property
+    def gains(self) -> np.ndarray:
+        middle = self.problem.shapes.middle
+        return self._at_middle * np.exp(2j * np.pi * middle * self.step[:, None])
+
+    @property
+    def unrest(self) -> float:
+        """The nats that the delays' next step stands for."""
+        return float(self._half * self.step @ (self.step / self._curvature.diagonal()))
 
     @property
     def delays(self) -> np.ndarray:
@@ -188,6 +198,7 @@ class HaloFit:
             self.delays + np.maximum(np.minimum(self.step, longest), -longest)
         )
 
+    @cached_property
     def improved(self) -> Scene:
         """A Gauss-Newton step for the delays, and MacKay's for the levels: each is multiplied by
         the residual's energy in its directions over what it makes one expect there."""
@@ -243,12 +254,21 @@ def _factored(matrix: np.ndarray, ridge: float) -> tuple[np.ndarray, np.ndarray,
 
     LAPACK is called directly, as NumPy's checks take longer than these small matrices.
     """
-    ridged = matrix.copy()
     if not len(matrix):
-        return ridged, np.zeros(0), 0.0
-    ridged.flat[:: len(matrix) + 1] = matrix.diagonal() * (1 + _ROUNDING) + ridge
-    factors, pivots, _ = (lapack.dgetrf if ridged.dtype == float else lapack.zgetrf)(ridged)
-    return factors, pivots, float(np.log(np.abs(factors.diagonal())).sum())
+        return matrix, np.zeros(0), 0.0
+    scales, identity = _diagonals(len(matrix))
+    factor = lapack.dgetrf if matrix.dtype == float else lapack.zgetrf
+    factors, pivots, _ = factor(matrix * scales + ridge * identity)
+    return (
+        factors,
+        pivots,
+        sum(math.log(abs(each) or 1e-320) for each in factors.diagonal().tolist()),
+    )
+
+
+@cache
+def _diagonals(size: int) -> tuple[np.ndarray, np.ndarray]:
+    return 1 + _ROUNDING * np.eye(size), np.eye(size)
 
 
 def _inverse(matrix: np.ndarray, ridge: float) -> tuple[np.ndarray, float]:

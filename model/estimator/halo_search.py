@@ -18,6 +18,7 @@ _HOPELESS_CHARGE = 32  # times its square: a setup that describes nothing is rar
 _FIRST_HALO = 0.01  # where the levels start: real echoes differ from the pulse by -30 to -10 dB
 _STEPS, _SETTLED = 3, 0.5  # to settle a scene for a comparison; and the nats that are near enough
 _FINAL_STEPS, _FINAL_CHANGE = 4, 0.05  # the delays are then within a tenth of their deviations
+_HURRIED_STEPS = 2
 _ASTRAY = 1.0  # nats lost in a step: echoes that overlap heavily can push each other away
 _ROUNDS = 8  # of adding paths; each reaches 10 dB further down, or more
 _COLUMNS_A_FIT = 40  # so many paths and columns double the time of a fit
@@ -69,12 +70,16 @@ class HaloSearch:
 
     def final(self, scene: Scene) -> HaloFit:
         """Settled as far as its error bars need, and with no paths that cancel each other."""
-        if self.problem.misfit_of(scene) < _SPARSE:
-            fit = self._settled(scene, steps=_FINAL_STEPS, within=_FINAL_CHANGE)
+        misfit = self.problem.misfit_of(scene)
+        if misfit < _SPARSE:
+            # A poor account gains little from its last steps, so those wait on the budget.
+            is_hurried = misfit > _POOR and self.budget.fits <= 0
+            steps = _HURRIED_STEPS if is_hurried else _FINAL_STEPS
+            fit = self._settled(scene, steps=steps, within=_FINAL_CHANGE)
         else:
             fit = self._fit(self._apart(scene))
         while self._cancels(fit):
-            fit = self._settled(self._merged(fit.improved()), steps=1)
+            fit = self._settled(self._merged(fit.improved), steps=1)
         return fit
 
     def without_satellites(self, fit: HaloFit) -> HaloFit:
@@ -82,14 +87,14 @@ class HaloSearch:
         is_satellite = (self._cells_to_stronger(fit) < _SATELLITE) & (fit.strengths < _FADED)
         if not is_satellite.any():
             return fit
-        fewer = self.final(fit.improved().only(~is_satellite))
+        fewer = self.final(fit.improved.only(~is_satellite))
         return fewer if merit(fewer) < merit(fit) + UNRESOLVED_CHARGE else fit
 
     def around(self, plain: Fit) -> HaloFit:
         """The halos of a plain fit's paths, which stay where they are."""
         fit = HaloFit(self.problem, self.scene_of(plain))
         for _ in range(_FINAL_STEPS):
-            fit = HaloFit(self.problem, replace(fit.scene, levels=fit.improved().levels))
+            fit = HaloFit(self.problem, replace(fit.scene, levels=fit.improved.levels))
         return fit
 
     def with_pairs(self, fit: HaloFit) -> HaloFit:
@@ -117,7 +122,7 @@ class HaloSearch:
     def filled(self, fit: HaloFit, paths: int, plain: Fit | None) -> HaloFit:
         """With the likeliest further paths, up to so many, whether they stand out or not; or the
         paths of a `plain` fit, if those are likelier."""
-        fit = self._settled(fit.improved(), steps=1)
+        fit = self._settled(fit.improved, steps=1)
         for _ in range(_ROUNDS):
             missing = min(paths, self.most) - fit.paths
             delays, powers, _ = self._candidates(fit, 0.0, missing)
@@ -164,7 +169,7 @@ class HaloSearch:
         """
         fit = self._fit(self._apart(scene))
         for taken in range(1, steps + 2):
-            scene = fit.improved()
+            scene = fit.improved
             if prune and taken > 1:
                 scene = scene.only(self._strong(fit))
             scene = self._apart(scene)
@@ -173,8 +178,9 @@ class HaloSearch:
             before, fit = fit, self._fit(scene)
             if taken > 1 and fit.paths == before.paths and fit.score > before.score + _ASTRAY:
                 return before
-            is_still = abs(before.score - fit.score) + fit.unrest < within
-            if fit.paths == before.paths and (taken >= steps or is_still):
+            if fit.paths != before.paths:
+                continue
+            if taken >= steps or abs(before.score - fit.score) + fit.unrest < within:
                 break
         return fit
 
@@ -220,7 +226,7 @@ class HaloSearch:
             if worth.min() > _DOUBTFUL:
                 break
             kept = worth > max(_AS_WEAK * worth.min(), _LEAST_STRENGTH)
-            fewer = self._settled(fit.improved().only(kept), prune=True)
+            fewer = self._settled(fit.improved.only(kept), prune=True)
             if not self._is_better(fewer, fit):
                 break
             fit = fewer
@@ -243,7 +249,7 @@ class HaloSearch:
 
     def _extended(self, fit: HaloFit, delays: np.ndarray, powers: np.ndarray) -> Scene:
         core = float(fit.scene.levels.core.min(initial=max(_FIRST_HALO, self.problem.halo)))
-        return fit.improved().with_paths(delays, np.minimum(powers, fit.powers.max()), core)
+        return fit.improved.with_paths(delays, np.minimum(powers, fit.powers.max()), core)
 
     def _strong(self, fit: HaloFit) -> np.ndarray:
         """Of two weak neighbours only the weaker goes, since each weakens the other."""

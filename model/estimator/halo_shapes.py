@@ -34,6 +34,7 @@ class Shapes:
         self.turns = -2j * np.pi * manifold.harmonics
         self.energy, self.cell = float(values.sum()), manifold.cell
         self.first, self.lags = int(manifold.bands[0]), np.arange(count)
+        self.lag_turns = -2j * np.pi * self.lags[:, None]
         self._distance = np.abs(np.subtract.outer(self.lags, self.lags))
 
         # The matched filter's view of a small change to a path's spectrum: its gain and its delay.

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+from scipy import fft, linalg
 
 from tauscope.model.design import Design
 from tauscope.model.design.bands import band_offset
@@ -120,9 +120,9 @@ class Manifold:
     @cached_property
     def band_noise(self) -> float:
         """The mean power in a band of d[n] for unit noise in these coordinates."""
-        return float(
-            np.mean(np.abs(self.to_bands @ np.linalg.pinv(self.whitening)) ** 2) * self.size
-        )
+        # to_bands times the whitening's pseudo-inverse, without the time of an SVD.
+        lift = linalg.lstsq(self.whitening.T, self.to_bands.T, 1e-15, lapack_driver="gelsy")[0]
+        return float(np.mean(np.abs(lift) ** 2) * self.size)
 
     @cached_property
     def offset_band(self) -> int:

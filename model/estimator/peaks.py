@@ -1,5 +1,8 @@
 """Places on the circle of delays: peaks of a scan, and the gaps between paths."""
 
+from itertools import pairwise
+from operator import itemgetter
+
 import numpy as np
 
 _SIDELOBE = 4 / np.pi**2  # over the distance in cells squared: 6 dB above those of flat bands
@@ -23,9 +26,11 @@ def closest_pair(delays: np.ndarray) -> tuple[tuple[int, int], float]:
     """The two paths nearest each other, the earlier first, and their gap."""
     if len(delays) < 2:
         return (0, 0), np.inf
-    order, after = gaps(delays)
-    index = int(after.argmin())
-    return (int(order[index]), int(order[(index + 1) % len(delays)])), float(after[index])
+    # The searches ask this at every step, and for so few numbers plain Python is quicker.
+    ordered = sorted((delay % 1, path) for path, delay in enumerate(delays.tolist()))
+    ordered.append((ordered[0][0] + 1, ordered[0][1]))
+    pairs = (((one, other), later - early) for (early, one), (later, other) in pairwise(ordered))
+    return min(pairs, key=itemgetter(1))
 
 
 def separate_peaks(values: np.ndarray, least: float, cell: float, most: int) -> np.ndarray:

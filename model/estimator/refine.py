@@ -12,6 +12,8 @@ from tauscope.model.estimator.subspace import Subspace
 _MOST_STEPS = 40  # a resolved fit takes two or three, a blurred pair tens
 _LEAST_STEPS = 1  # whatever the budget, as a delay from the grid is a sixteenth of a cell off
 _PATHS_A_FIT = 12  # so many paths double the time of a fit
+_MANY_PATHS = 10  # from here on a QR is quicker than an SVD
+_WELL_APART = 1e-4  # of its largest pivot: with a smaller one, only an SVD is safe
 _FALSE_ALARM = 1e-4  # the chance a block that noise alone counts as unexplained
 _FALSE_EXCESS = 0.002  # the chance a block that noise alone widens the error bars
 _LONGEST_STEP = 0.4  # cells: within the main lobe, where the linear model points the right way
@@ -101,17 +103,26 @@ def chance_limit(subspace: Subspace, freedom: float, chance: float) -> float:
 
 def fit_at(subspace: Subspace, delays: np.ndarray) -> Fit:
     vectors, slopes = subspace.manifold.vectors(delays)
-    basis, singular, right = np.linalg.svd(vectors, full_matrices=False)
-    if len(delays):
-        singular = np.maximum(singular, 1e-13 * singular[0] + 1e-300)
+    basis, to_gains = _orthonormal(vectors)
     transposed = adjoint(basis)
-    inverse = (adjoint(right) / singular) @ transposed
+    inverse = to_gains @ transposed
     residual = subspace.signal - basis @ (transposed @ subspace.signal)
     cost = float(np.vdot(residual, residual).real)
     leaning = inverse @ slopes
     slopes = slopes - basis @ (transposed @ slopes)
     gains = inverse @ subspace.signal
     return Fit(subspace, delays, vectors, basis, inverse, slopes, leaning, gains, residual, cost)
+
+
+def _orthonormal(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A basis of the vectors, and the matrix that turns its coordinates into theirs."""
+    if _MANY_PATHS <= vectors.shape[1] <= len(vectors):
+        basis, triangle = np.linalg.qr(vectors)
+        sizes = np.abs(triangle.diagonal())
+        if sizes.min() > _WELL_APART * sizes.max():
+            return basis, np.linalg.inv(triangle)
+    basis, singular, right = np.linalg.svd(vectors, full_matrices=False)
+    return basis, adjoint(right) / np.maximum(singular, 1e-13 * singular[:1] + 1e-300)
 
 
 def refine(subspace: Subspace, delays: np.ndarray, budget: Budget | None = None) -> Fit:
