@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import as_strided
 
 from tauscope.model.bank import Bank, BankShape
 
-# Parts of samples windowed at a time; with their taps they fit a processor's second cache.
+# Parts of samples windowed at a time. Shorter runs lose more to Python than they gain in cache.
 _RUN_PARTS = 1 << 15
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from tauscope.host.files.binary import RAW_TYPES
 from tauscope.host.files.selection import Selection, channel_choices, open_selected, unit_for
-from tauscope.host.files.signal import ALL, CHUNK_VALUES, Signal, describe, from_array, spans
+from tauscope.host.files.signal import ALL, Signal, describe, from_array
 from tauscope.host.files.table import MAY_BE_NAMES
 from tauscope.host.files.writers import Contents, Output
 from tauscope.host.sources.levels import Coding, Levels, coding_of, holds_integers, measure
@@ -53,8 +53,7 @@ class Capture:
         return self.coding.decode(self.signal.read(slice(first, last), ALL))
 
     def chunks(self) -> Iterator[np.ndarray]:
-        for rows in spans(0, self.periods, CHUNK_VALUES // self.signal.channels):
-            yield self.read(rows.start, rows.stop)
+        return map(self.coding.decode, self.signal.chunks())
 
     def lean_chunks(self) -> Iterator[np.ndarray]:
         """As `chunks`, but values that need no decoding keep their stored type."""

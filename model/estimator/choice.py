@@ -48,8 +48,7 @@ class Start:
     """The last block's delays, and the share that they left of it if that was beyond doubt."""
 
     delays: np.ndarray
-    unexplained: float
-    is_exact: bool  # they left only noise, and no doubt
+    unexplained: float | None
 
 
 def choose(
@@ -98,7 +97,8 @@ class _Chooser:
         search, asked = self.search, self._asked
         if start and (fit := search.resume(start.delays, asked)):
             self._tried = fit
-            if search.is_final(fit, asked) and (answer := self._believed(fit, start.is_exact)):
+            was_exact = start.unexplained == 0
+            if search.is_final(fit, asked) and (answer := self._believed(fit, was_exact)):
                 return answer
             if start.unexplained and not search.explains(fit):
                 change = fit.unexplained / start.unexplained

@@ -49,8 +49,7 @@ def solve(
     known, period = None, clock.period
     if start and start.paths:
         before = np.array([path.delay - clock.origin for path in start.paths]) / period
-        is_exact = not start.warnings and not start.unexplained
-        known = Start(before, 0.0 if start.warnings else start.unexplained, is_exact)
+        known = Start(before, None if start.warnings else start.unexplained)
     answer = choose(evidence, trust, asked, known)
     if answer is None:
         return Estimate([], diagnosis.no_paths(evidence, asked))

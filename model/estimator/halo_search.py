@@ -18,7 +18,7 @@ _HOPELESS_CHARGE = 32  # times its square: a setup that describes nothing is rar
 _FIRST_HALO = 0.01  # where the levels start: real echoes differ from the pulse by -30 to -10 dB
 _STEPS, _SETTLED = 3, 0.5  # to settle a scene for a comparison; and the nats that are near enough
 _FINAL_STEPS, _FINAL_CHANGE = 4, 0.05  # the delays are then within a tenth of their deviations
-_HURRIED_STEPS = 2
+_HURRIED_STEPS = 2  # once the budget is spent, for a poor account, which gains little from more
 _ASTRAY = 1.0  # nats lost in a step: echoes that overlap heavily can push each other away
 _ROUNDS = 8  # of adding paths; each reaches 10 dB further down, or more
 _COLUMNS_A_FIT = 40  # so many paths and columns double the time of a fit
@@ -72,7 +72,6 @@ class HaloSearch:
         """Settled as far as its error bars need, and with no paths that cancel each other."""
         misfit = self.problem.misfit_of(scene)
         if misfit < _SPARSE:
-            # A poor account gains little from its last steps, so those wait on the budget.
             is_hurried = misfit > _POOR and self.budget.fits <= 0
             steps = _HURRIED_STEPS if is_hurried else _FINAL_STEPS
             fit = self._settled(scene, steps=steps, within=_FINAL_CHANGE)
@@ -275,6 +274,6 @@ class HaloSearch:
 def merit(fit: HaloFit) -> float:
     """The score with what is likely beforehand: few paths, resolved, that leave little misfit."""
     misfit = min(fit.misfit, 1)
-    unresolved = np.count_nonzero(gaps(fit.delays)[1] < fit.problem.shapes.cell)
+    unresolved = sum(gap < fit.problem.shapes.cell for _, gap in gaps(fit.delays))
     charges = _PATH_CHARGE * fit.paths + UNRESOLVED_CHARGE * unresolved
     return float(fit.score + charges + _MISFIT_CHARGE * misfit**0.5 + _HOPELESS_CHARGE * misfit**2)

@@ -14,23 +14,19 @@ def distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.abs(apart - np.rint(apart))
 
 
-def gaps(delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The paths in their order around the period, and the gap after each."""
-    wrapped = delays % 1
-    order = wrapped.argsort()
-    ordered = wrapped[order]
-    return order, np.concatenate([ordered[1:], ordered[:1] + 1]) - ordered
+def gaps(delays: np.ndarray) -> list[tuple[tuple[int, int], float]]:
+    """Each path with the next around the period, and the gap between them."""
+    # The searches ask this at every step, and for so few numbers plain Python is quicker.
+    ordered = sorted((delay % 1, path) for path, delay in enumerate(delays.tolist()))
+    ordered += [(delay + 1, path) for delay, path in ordered[:1]]
+    return [((one, other), later - early) for (early, one), (later, other) in pairwise(ordered)]
 
 
 def closest_pair(delays: np.ndarray) -> tuple[tuple[int, int], float]:
     """The two paths nearest each other, the earlier first, and their gap."""
     if len(delays) < 2:
         return (0, 0), np.inf
-    # The searches ask this at every step, and for so few numbers plain Python is quicker.
-    ordered = sorted((delay % 1, path) for path, delay in enumerate(delays.tolist()))
-    ordered.append((ordered[0][0] + 1, ordered[0][1]))
-    pairs = (((one, other), later - early) for (early, one), (later, other) in pairwise(ordered))
-    return min(pairs, key=itemgetter(1))
+    return min(gaps(delays), key=itemgetter(1))
 
 
 def separate_peaks(values: np.ndarray, least: float, cell: float, most: int) -> np.ndarray:
