@@ -11,14 +11,11 @@ from scipy import signal
 
 from score import plain
 from score.scene import Echo, Scene, Waveform, tabulated
-from score.verdicts import DEVIATIONS, Verdict, matched, paths_are_right
+from score.verdicts import Verdict, matched, paths_are_right
 
 SLACK = 0.05  # cells: a delay this near is right, whatever its error bar says
 PLAIN_SLACK = 0.25  # cells, for a method that has no error bars
-STEEL, AIR = 5920.0, 343.0
-PROBE, PROBE_WIDTH = 5e6, 0.4e-6
-WALLS = (4e-3, 30e-3)
-WALL_SLACK, PLAIN_WALL_SLACK = 0.05e-3, 0.15e-3
+AIR = 343.0
 
 _SLOW = """period = 2.5e-6
 [pulse]
@@ -30,19 +27,6 @@ samples = "{samples}"
 kind = "butterworth"
 order = 8
 cutoff = 2.88e6
-"""
-_GAUGE = f"""period = 80e-6
-speed = {STEEL}
-[pulse]
-shape = "gaussian"
-width = {PROBE_WIDTH}
-carrier = {PROBE}
-[sampler]
-rate = 50e6
-[timing]
-window = [3e-6, 45e-6]
-[thickness]
-range = [{0.8 * WALLS[0]}, {1.2 * WALLS[1]}]
 """
 _SONAR = f"""period = 0.1
 speed = {AIR}
@@ -81,10 +65,6 @@ class Instrument:
 def chirp(times: np.ndarray, width: float, bandwidth: float, carrier: float = 0.0) -> np.ndarray:
     cycles = carrier * times + bandwidth / width / 2 * (times - width / 2) ** 2
     return np.exp(2j * np.pi * cycles) * ((times >= 0) & (times < width))
-
-
-def probe(times: np.ndarray, carrier: float = PROBE) -> np.ndarray:
-    return np.exp(-4 * np.log(2) * (times / PROBE_WIDTH) ** 2) * np.cos(2 * np.pi * carrier * times)
 
 
 @cache
@@ -139,19 +119,6 @@ def sonar(rng: np.random.Generator) -> Scene:
     return scene
 
 
-def gauge(rng: np.random.Generator) -> Scene:
-    """A contact probe on a steel wall."""
-    scene = Scene(rng, 80e-6, 50e6, 4, probe, (-2e-6, 4e-6), 0.29e-6, _GAUGE, noise=0.01)
-    scene.truth, scene.slack = [rng.uniform(*WALLS)], WALL_SLACK
-    scene.echoes = train(scene.truth[0], ratio=rng.uniform(0.6, 0.85))
-    return scene
-
-
-def train(thickness: float, ratio: float, gain: Any = 1.0, start: float = 0.2e-6) -> list[Echo]:
-    delays = start + 2 * thickness / STEEL * np.arange(1, 40)
-    return [Echo(delay, gain * ratio**n) for n, delay in enumerate(delays[delays < 50e-6])]
-
-
 def place(scene: Scene, delays: Any, sizes: Any) -> None:
     scene.echoes = [Echo(at, size * scene.phase()) for at, size in zip(delays, sizes, strict=True)]
     scene.truth = list(delays)
@@ -181,49 +148,26 @@ def _judge_paths(scene: Scene, folder: Path, method: Callable[..., np.ndarray]) 
     )
 
 
-def _rows(scene: Scene, samples: np.ndarray) -> np.ndarray:
+def rows_of(scene: Scene, samples: np.ndarray) -> np.ndarray:
     return samples[: len(samples) // scene.width * scene.width].reshape(-1, scene.width)
 
 
 def _on_the_mean_period(scene: Scene, samples: np.ndarray) -> np.ndarray:
     times = np.arange(scene.width) / scene.rate + scene.period * np.arange(-1, 4)[:, None]
-    mean, pulse = _rows(scene, samples).mean(axis=0), scene.pulse(times).sum(axis=0)
+    mean, pulse = rows_of(scene, samples).mean(axis=0), scene.pulse(times).sum(axis=0)
     return scene.period * plain.periodic_matched_filter(mean, pulse, len(scene.truth))
 
 
 def _on_each_ping(scene: Scene, samples: np.ndarray) -> np.ndarray:
     """The pings' envelopes are averaged: a sonar's from its direct sound, a radio's from time 0."""
     times = np.arange(round(scene.support[1] * scene.rate)) / scene.rate
-    envelopes = _rows(scene, plain.matched_filter(samples, scene.pulse(times)))
+    envelopes = rows_of(scene, plain.matched_filter(samples, scene.pulse(times)))
     first, last = 0, scene.width
     if "sync" in scene.setup:
         envelopes = np.array([np.roll(each, -each.argmax()) for each in envelopes])
         first, last = round(1e-3 * scene.rate), round(35e-3 * scene.rate)
     power = np.mean(envelopes**2, axis=0)[first:last]
     return (first + plain.strongest_peaks(np.sqrt(power), len(scene.truth))) / scene.rate
-
-
-def _judge_wall(scene: Scene, folder: Path) -> Verdict:
-    """With no true thickness, only a reading of none is right. With two, either is."""
-    samples, truth = scene.recorded(), np.array(scene.truth)
-    result = scene.result(samples, folder)
-    is_warned = result is None or bool(result.warnings)
-    has_reading = result is not None and result.thickness is not None
-    if not len(truth):
-        return Verdict(not has_reading, is_warned, plain_is_right=False)
-    metres = STEEL / 2 / scene.rate
-    gates = _rows(scene, samples)[:, round(3e-6 * scene.rate) : round(45e-6 * scene.rate)]
-    band = slice(0.5 * PROBE / scene.rate, 1.5 * PROBE / scene.rate)
-    theirs = metres * plain.echo_spacing(
-        gates, 0.8 * WALLS[0] / metres, 1.2 * WALLS[1] / metres, band
-    )
-    miss = np.abs(theirs - truth).min()
-    if not has_reading:
-        return Verdict(False, is_warned, miss < PLAIN_WALL_SLACK, plain_error=1e3 * miss)
-    error = np.abs(result.thickness - truth).min()
-    is_right = error <= max(DEVIATIONS * result.thickness_std, scene.slack)
-    scores = (error / result.thickness_std,)
-    return Verdict(is_right, is_warned, miss < PLAIN_WALL_SLACK, 1e3 * error, 1e3 * miss, scores)
 
 
 SLOW_ADC = Instrument(
@@ -233,4 +177,3 @@ RADIO = Instrument(
     "radio", "cells", radio, lambda scene, at: _judge_paths(scene, at, _on_each_ping)
 )
 SONAR = Instrument("sonar", "cells", sonar, RADIO.judge)
-GAUGE = Instrument("gauge", "mm", gauge, _judge_wall)
