@@ -2,19 +2,19 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack
+from functools import partial
 
 import numpy as np
 
 from tauscope.host.results import Basis, PathResult, Result
 from tauscope.host.sources.source import Lock, Source, SourceBlock, Stored
 from tauscope.host.units import distance
+from tauscope.host.walls import Walls
 from tauscope.model.checks.band import unheard_signal
 from tauscope.model.checks.setup import setup_notices
 from tauscope.model.designs import response_of
 from tauscope.model.estimator import Estimate, Estimator
 from tauscope.model.notices import Notice, notice
-from tauscope.model.thickness import Gauge
-from tauscope.model.thickness.gauge import beside_a_wall
 from tauscope.model.tracking.drift import (
     Drift,
     Jump,
@@ -58,7 +58,7 @@ class _Stage:
         # A window has ends. A whole period is a circle, on which delays wrap.
         self._wraps = design.setup.timing.window is None
         self._response, self._estimator = response_of(design), Estimator(design)
-        self._gauge = Gauge(self._response) if design.setup.thickness else None
+        self._walls = Walls(source) if design.setup.thickness else None
         self._of_setup = setup_notices(self._response)
         self._surveyed, self._jump = self._survey(source.stored) if source.stored else (None, None)
         self._tracker = tracker_for(self._response.cells)
@@ -69,7 +69,8 @@ class _Stage:
     def result(self, block: SourceBlock) -> Result:
         period, sums = self._setup.period, block.sums
         profile = self._response.profile(sums)
-        estimate = self._estimator.estimate(sums, profile)
+        fit = partial(self._estimator.estimate, sums, profile)
+        estimate, wall = self._walls.read(block, profile, fit) if self._walls else (fit(), None)
         middle = self._elapsed + block.skipped + sums.periods / 2
         tracks = follow(self._tracker, middle, estimate, period)
         notices = list(block.notices)
@@ -79,8 +80,7 @@ class _Stage:
             notices.append(drift.notice(period))
         if jump := None if block.lock else self._jump_in(tracks, middle, sums.periods):
             notices.append(jump.notice(period, self._setup.period_samples))
-        wall = self._gauge.measure(profile) if self._gauge else None
-        notices += beside_a_wall(estimate.notices) + wall.notices if wall else estimate.notices
+        notices += estimate.notices
         if block.trace and not (paths or estimate.warnings):
             trace = block.trace()
             notices += unheard_signal(self._response, trace.times, trace.values)
@@ -91,12 +91,11 @@ class _Stage:
             time=middle * period if self._setup.is_periodic else middle,
             periods=sums.periods,
             unexplained=estimate.unexplained,
-            thickness=wall.thickness if wall else None,
-            thickness_std=wall.deviation if wall else None,
             drift_ppm=1e6 * drift.rate if drift else None,
             drift_ppm_std=1e6 * drift.deviation if drift else None,
             truth=self._true_delays(origin),
             basis=Basis(block, origin, profile, wall),
+            **(wall.keys if wall else {}),
             **block.keys,
         )
         self._blocks += 1

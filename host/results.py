@@ -45,6 +45,9 @@ class Result:
     unexplained: float
     thickness: float | None = None
     thickness_std: float | None = None
+    thickness_mode: int | None = None
+    thinnest: float | None = None
+    alarm: Literal["low", "high"] | None = None
     drift_ppm: float | None = None
     drift_ppm_std: float | None = None
     place: list[int] | None = None
@@ -78,7 +81,7 @@ class Result:
         keys = _present(self) | {"paths": [_present(path) for path in self.paths]}
         keys |= {"status": self.status, **notice_keys(self.notices)}
         if self.basis.wall:  # asked for, so null where the echoes do not fix it
-            keys |= {"thickness": self.thickness, "thickness_std": self.thickness_std}
+            keys |= self.basis.wall.keys
         return keys
 
 

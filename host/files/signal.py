@@ -68,6 +68,7 @@ class Signal:
     notes: dict[str, Any] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
     scan: tuple[int, ...] = ()
+    scan_steps: tuple[float, ...] = ()  # metres from place to place, along each axis of a scan
     turn: Callable[[], "Signal"] | None = None
     is_stored_by_channel: bool = False
     time_unit: float | None = 1.0

@@ -15,7 +15,7 @@ from tauscope.host.sources.capture import ARRAY_FORMATS
 from tauscope.host.sources.levels import Coding, coding_of, measure
 from tauscope.host.sources.rails import rails_of
 from tauscope.host.sources.samples import checked_lengths
-from tauscope.host.sources.source import Source, SourceBlock, Stored
+from tauscope.host.sources.source import Scan, Source, SourceBlock, Stored
 from tauscope.host.units import quantity
 from tauscope.model.core.response import Trace
 from tauscope.model.core.sums import Sums
@@ -58,10 +58,15 @@ class ShotFile:
             return values[(starts - starts[0])[:, None] + np.arange(length)], starts - exact
         return np.array([self._continued(start, length) for start in starts]), starts - exact
 
+    @property
+    def scan(self) -> Scan:
+        """The file's, or else a line of its columns."""
+        shape = self.signal.scan if prod(self.signal.scan) == self.count > 1 else (self.count,)
+        steps = self.signal.scan_steps
+        return Scan(shape, steps if len(steps) == len(shape) else ())
+
     def place(self, shot: int) -> list[int]:
-        """A shot's indices in its scan, or else its column."""
-        scan = self.signal.scan if prod(self.signal.scan) == self.count > 1 else (self.count,)
-        return [int(index) for index in np.unravel_index(shot, scan)]
+        return [int(index) for index in np.unravel_index(shot, self.scan.shape)]
 
     def shots(self, design: WindowDesign, first: int, last: int) -> Iterator[Shots]:
         samples = design.shape.samples
@@ -127,8 +132,9 @@ def shot_source(design: WindowDesign, file: ShotFile, block: int | None) -> Sour
         return next(sums(first, first + length, [length]))
 
     # Separate shots share no clock, so what moves between them is no drift.
-    stored = Stored(file.count, block_at) if file.step else None
-    return Source(design, blocks(), file.truth, stored=stored, has_clock=bool(file.step))
+    if not file.step:
+        return Source(design, blocks(), file.truth, has_clock=False, scan=file.scan)
+    return Source(design, blocks(), file.truth, stored=Stored(file.count, block_at))
 
 
 def open_shots(signal: Signal, design: WindowDesign, selection: Selection) -> ShotFile:

@@ -49,6 +49,14 @@ class Stored:
     block: Callable[[int, int], Sums]
 
 
+@dataclass(frozen=True)
+class Scan:
+    """Separate shots, which a result's `place` indexes. `steps` are in metres, if known."""
+
+    shape: tuple[int, ...]
+    steps: tuple[float, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Source:
     """`design` made the blocks. `truth` holds the true delays, and `matched_filter` the
@@ -61,3 +69,4 @@ class Source:
     stored: Stored | None = None
     capture: Capture | None = None
     has_clock: bool = True
+    scan: Scan | None = None

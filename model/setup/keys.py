@@ -8,6 +8,7 @@ from pydantic import Field, PrivateAttr, model_validator
 from tauscope.model.setup.adc import AdcTable
 from tauscope.model.setup.bank import MAX_BANDS, BankTable
 from tauscope.model.setup.pulse import FilterTable, PulseTable
+from tauscope.model.setup.scene import BackgroundTable, MotionTable, check_scene
 from tauscope.model.setup.table import Number, Positive, Table
 from tauscope.model.setup.thickness import ThicknessTable
 from tauscope.model.setup.timing import TimingTable
@@ -97,6 +98,8 @@ class Setup(Table):
     timing: TimingTable = TimingTable()
     thickness: ThicknessTable | None = None
     transmit: TransmitTable | None = None
+    background: BackgroundTable | None = None
+    motion: MotionTable | None = None
     _extra_samples: float = PrivateAttr(0.0)
 
     @property
@@ -166,6 +169,7 @@ class Setup(Table):
         self.timing.check(self.period, self.sampler.kind, self.sampler.channels)
         if self.thickness:
             self.thickness.check(self.speed, self.is_windowed)
+        check_scene(self.background, self.motion, self.is_periodic)
         if self.transmit and self.is_periodic:
             self.transmit.check(self.period)
         return self

@@ -1,6 +1,7 @@
 """From a window's sums to a thickness, or to the reason why there is none."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,11 @@ class Reading:
     deviation: float | None
     notices: list[Notice]
     echoes: list[float] = field(default_factory=list)
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        """What it adds to a result."""
+        return {"thickness": self.thickness, "thickness_std": self.deviation}
 
 
 class Gauge:
