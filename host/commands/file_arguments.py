@@ -3,6 +3,7 @@
 import argparse
 import re
 from dataclasses import fields
+from typing import Any
 
 from tauscope.host.commands.arguments import finite, positive
 from tauscope.host.files.formats import FORMATS
@@ -56,6 +57,25 @@ def add_traces_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--traces", action="store_true", help="each column, or each place of a scan, is one shot"
     )
+    parser.add_argument(
+        "--step",
+        nargs="+",
+        type=_steps,
+        action=_Joined,
+        metavar="METRES",
+        help="from place to place of a scan: one value, or one for each axis",
+    )
+
+
+def _steps(text: str) -> str:
+    return ",".join(str(positive(part)) for part in text.split(","))
+
+
+class _Joined(argparse.Action):
+    """`--step 1e-3 2e-3` is `--step 1e-3,2e-3`."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
+        setattr(namespace, self.dest, ",".join(values))
 
 
 def selection_of(args: argparse.Namespace) -> Selection:

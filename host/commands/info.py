@@ -31,6 +31,7 @@ _UNITS = {
     "truth": "s",
     "frequency": "Hz",
     "band": "Hz",
+    "scan_steps": "m",
 }
 
 
@@ -89,6 +90,7 @@ def _signal(path: Path, selection: Selection) -> Facts:
     }
     optional: Facts = {
         "scan": list(signal.scan),
+        "scan_steps": list(signal.scan_steps),
         "duration": rate and signal.samples / rate,
         "start": signal.start,
         "frequency": signal.frequency,

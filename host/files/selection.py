@@ -24,6 +24,7 @@ class Selection(ReadOptions):
     sample_rate: float | None = None
     coding: str | None = None
     start: float | None = None
+    step: str | None = None
 
 
 def open_selected(path: str | Path, selection: Selection, wants_complex: bool = False) -> Signal:
@@ -49,7 +50,18 @@ def open_selected(path: str | Path, selection: Selection, wants_complex: bool = 
         signal = _in_unit(signal, TIME_UNITS[unit])
     if rate:
         signal = replace(signal, sample_rate=rate, rate_error=0.0, gap=None, time_unit=1.0)
-    return signal
+    return _with_steps(signal, selection.step) if selection.step else signal
+
+
+def _with_steps(signal: Signal, text: str) -> Signal:
+    """One value serves every axis."""
+    steps, axes = tuple(map(float, text.split(","))), len(signal.scan) or 1
+    if len(steps) not in (1, axes):
+        raise signal.error(
+            f"its shots lie along {axes} ax{'i' if axes == 1 else 'e'}s, and --step has "
+            f"{len(steps)} values; give one, or one for each axis"
+        )
+    return replace(signal, scan_steps=steps * (axes // len(steps)))
 
 
 def unit_for(signal: Signal, rate: float) -> str | None:

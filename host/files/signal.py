@@ -145,6 +145,7 @@ class Signal:
 
         names = tuple(self.names[column] for column in columns) if self.names else ()
         picked = replace(self, channels=len(chosen), read=read, names=names, scan=(), turn=None)
+        picked = replace(picked, scan_steps=())
         clocks = tuple(self.clocks[column] for column in columns) if self.clocks else ()
         if len(set(clocks)) == 1:
             return replace(picked, clocks=(), **{key: getattr(clocks[0], key) for key in _TIMING})

@@ -19,7 +19,7 @@ import numpy as np
 from tauscope.host.files.arrays import mat_to_npz
 from tauscope.host.files.arrays.axes import array_signal, is_numeric, long_axes, records_signal
 from tauscope.host.files.scopes.reader import needs_extra
-from tauscope.host.files.scopes.vendors import meaning, unit_of
+from tauscope.host.files.scopes.vendors import LENGTHS, meaning, unit_of
 from tauscope.host.files.signal import ALL, Signal, from_array
 from tauscope.host.files.streams.binary import Storage, npy_header, open_npy
 from tauscope.model.errors import InputError
@@ -31,7 +31,7 @@ _MAX_CELLS = 1 << 16
 
 @dataclass(frozen=True)
 class Variable:
-    """`unit` is the seconds or hertz in the unit that an attribute names."""
+    """`unit` is the seconds, hertz or metres in the unit that an attribute names."""
 
     shape: tuple[int, ...]
     open: Callable[[], Signal]
@@ -106,8 +106,9 @@ def _attributes(path: Path, name: str, values: dict[str, Any]) -> tuple[Variable
             numbers[f"{name}@{key}"] = Variable((), one)
         elif meaning(key)[0] == "unit":
             text = array.item()
-            named = unit_of(text.decode(errors="replace") if isinstance(text, bytes) else str(text))
-            unit = named[1] if named and named[0] != "V" else unit
+            text = text.decode(errors="replace") if isinstance(text, bytes) else str(text)
+            named = unit_of(text)
+            unit = named[1] if named and named[0] != "V" else LENGTHS.get(text.casefold(), unit)
     return numbers, unit
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from tauscope.host.files.arrays.axes import long_axes, side_by_side
 from tauscope.host.files.arrays.containers import CONTAINERS, Variable, Variables, damage
+from tauscope.host.files.arrays.scan_steps import with_scan_steps
 from tauscope.host.files.scopes.over_range import with_rails
 from tauscope.host.files.scopes.segments import aligned
 from tauscope.host.files.scopes.vendors import Fact, Facts, meaning, with_facts
@@ -19,7 +20,7 @@ from tauscope.model.notices import notice
 
 _CLEAR_LEAD = 16  # an array this many times the size of any other is the signal
 _FAR_START = 1000  # times the signal's length: such a start is more likely in another unit
-_SHOT_NUMBER = re.compile(r"(?i)(?<!\d)(?<!ch)(?<!channel)(?<!channel[ _])\d+(?=[^\d./@]*$)")
+_SHOT_NUMBER = re.compile(r"(?i)(?<!\d)(?<!ch)(?<!channel)(?<!channel[ _])\d+")
 
 
 class AmbiguousVariable(InputError):
@@ -37,13 +38,16 @@ def open_variables(path: Path, format: str, options: ReadOptions) -> Signal:
         choices = {name: v for name, v in variables.items() if wanted or name not in members}
         for name, names in series.items():
             shape = (variables[names[0]].size, len(names))
-            choices[name] = Variable(shape, partial(_shots, names, variables))
+            choices[name] = Variable(shape, partial(_shots, name, names, variables))
         parts = [wanted] if not wanted or wanted in choices else wanted.split(",")
         names = [_choose(path, format, choices, part and part.strip()) for part in parts]
         signals = [choices[n].open() if n in series else _timed(n, variables) for n in names]
         signal = side_by_side(signals)
         if options.where:
             signal = signal.pick(_matching(signal, names[0], variables, options.where))
+        else:
+            near = _nearby(series.get(names[0], names)[0], variables)
+            signal = with_scan_steps(signal, {_leaf(key): variables[key] for key in near[::-1]})
     shapes = {key: variable.shape for key, variable in variables.items()}
     return replace(signal, format=format, variable=",".join(names), variables=shapes)
 
@@ -86,12 +90,13 @@ def _choose(path: Path, format: str, variables: Variables, wanted: str | None) -
 
 
 def _series(variables: Variables) -> dict[str, list[str]]:
-    """Vectors of one length whose names differ in a number, such as cells and segments."""
+    """Vectors of one length whose names differ in a number: cells, segments, numbered groups."""
     numbered: dict[str, list[tuple[int, str]]] = {}
     for name, variable in variables.items():
-        found = _SHOT_NUMBER.search(name)
-        if found and variable.size > 1 and len(long_axes(variable.shape)) == 1:
-            numbered.setdefault(_SHOT_NUMBER.sub("*", name), []).append((int(found[0]), name))
+        if variable.size > 1 and len(long_axes(variable.shape)) == 1:
+            for found in _SHOT_NUMBER.finditer(name):
+                pattern = f"{name[: found.start()]}*{name[found.end() :]}"
+                numbered.setdefault(pattern, []).append((int(found[0]), name))
     return {
         pattern: [name for _, name in sorted(members)]
         for pattern, members in numbered.items()
@@ -99,13 +104,15 @@ def _series(variables: Variables) -> dict[str, list[str]]:
     }
 
 
-def _shots(names: list[str], variables: Variables) -> Signal:
-    # Each shot sees what all share and its own attributes, so thousands stay quick to open.
-    own: dict[str, Variables] = {name: {} for name in names}
+def _shots(pattern: str, names: list[str], variables: Variables) -> Signal:
+    # Each shot sees what all share and its own group, so thousands stay quick to open.
+    owner = re.compile(rf".{{{pattern.index('*')}}}[^./@]*")
+    groups = [owner.findall(name)[0] for name in names]
+    own: dict[str, Variables] = {group: {} for group in groups}
     shared: Variables = {}
     for key, variable in variables.items():
-        own.get(key.partition("@")[0], shared)[key] = variable
-    shots = [_timed(name, shared | own[name]) for name in names]
+        own.get(found[0] if (found := owner.match(key)) else "", shared)[key] = variable
+    shots = [_timed(name, shared | own[group]) for name, group in zip(names, groups, strict=True)]
     together = side_by_side([replace(shot, start=shots[0].start) for shot in shots])
     return aligned(together, np.array([shot.start for shot in shots]))
 

@@ -16,7 +16,8 @@ NAMES = {
     "sample period, sampling period, wf increment, h resolution, horiz interval, "
     "horizontal interval",
     "start": "t0, x0, start, start time, t start, x start, x org, x origin, x zero, "
-    "segmented x org, wf start offset, h offset, horiz offset",
+    "segmented x org, wf start offset, h offset, horiz offset, t delay, t offset, start delay, "
+    "acq delay, acquisition delay, record delay, first sample time",
     "trigger": "zero index, trigger point",  # the sample that lies at time 0
     "unit": "unit, units, x unit, x units, h unit, horizontal units, time unit, time units",
     "count": "record length, number of data points",
@@ -37,6 +38,7 @@ _PREFIXES = {
 }  # fmt: skip
 _MULTIPLES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _BASES = {"Hz": r"hz|hertz|sa?/s|sps|samples/s(?:ec)?", "s": r"s|secs?|seconds?", "V": r"v|volts?"}
+LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "μm": 1e-6, "in": 0.0254, "inch": 0.0254}
 _DATES = 1e8  # a start of so many seconds is a date, and no time from a trigger
 
 # The names that SDR programs give their files: gqrx, rtl_433, and any with a rate in `sps`.

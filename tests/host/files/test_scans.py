@@ -65,3 +65,47 @@ def test_info_describes_a_scan_that_other_commands_need_the_flag_for(tmp_path, t
     assert (facts["scan"], facts["channels"], facts["warnings"]) == ([3, 4, 5], 60, [])
     with pytest.raises(InputError, match=r"shape \(40, 3, 4, 5\).*--traces"):
         open_selected(tmp_path / "a.npy", Selection())
+
+
+@pytest.mark.parametrize(
+    ("shape", "stated", "steps"),
+    [
+        ((40, 6), {"xStep": 1e-3}, (1e-3,)),
+        ((40, 6), {"dy_mm": 2}, (2e-3,)),
+        ((40, 3, 5), {"yStep": 2e-3, "xStep": 5e-4}, (5e-4, 2e-3)),
+        ((40, 3, 5), {"scan_step_mm": 0.5, "index_step_mm": 2.0}, (5e-4, 2e-3)),
+        ((40, 6), {}, ()),
+    ],
+)
+def test_a_scan_has_its_files_steps_and_start(tmp_path, shape, stated, steps):
+    savemat(tmp_path / "a.mat", {"ptx": np.ones(shape), "fs": 1e8, "tDelay": 55e-6, **stated})
+    signal = open_selected(tmp_path / "a.mat", Selection(traces=True))
+    assert (signal.scan_steps, signal.start, signal.sample_rate) == (steps, 55e-6, 1e8)
+
+
+def test_the_flag_stands_in_for_the_files_steps(tmp_path, tauscope):
+    np.savez(tmp_path / "a.npz", x=np.ones((40, 3, 5)), xStep=1.0, yStep=1.0)
+    for values, steps in (("1e-3", [1e-3, 1e-3]), ("1e-3 2e-3", [1e-3, 2e-3]), ("3,4", [3, 4])):
+        (facts,) = tauscope("info", tmp_path / "a.npz", "--json", "--step", *values.split()).objects
+        assert facts["scan_steps"] == steps
+    with pytest.raises(InputError, match="2 axes, and --step has 3 values"):
+        open_selected(tmp_path / "a.npz", Selection(traces=True, step="1,2,3"))
+
+
+@pytest.mark.parametrize("name", ["a.h5", "a.npz"])
+def test_numbered_groups_are_shots(tmp_path, name):
+    arrays = {}
+    for shot in reversed(range(12)):
+        group = {"signal": SHOTS[:, shot], "time": 1e-6 + np.arange(40) * 1e-8, "gain": shot}
+        arrays |= {f"acq_{shot}/{key}": value for key, value in group.items()}
+    if name == "a.npz":
+        np.savez(tmp_path / name, **arrays)
+    else:
+        with h5py.File(tmp_path / name, "w") as file:
+            file.update(arrays)
+    for variable in (None, "signal"):
+        signal = open_selected(tmp_path / name, Selection(traces=True, variable=variable))
+        assert (signal.sample_rate, signal.start) == (1e8, 1e-6)
+        np.testing.assert_array_equal(signal.read(ALL, ALL), SHOTS[:, :12])
+    with pytest.raises(InputError, match="give --traces for the numbered ones"):
+        open_selected(tmp_path / name, Selection())
