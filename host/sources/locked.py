@@ -17,7 +17,7 @@ from tauscope.model.bank.design import Design
 from tauscope.model.designs import response_of
 from tauscope.model.notices import Notice, notice
 from tauscope.model.sync.envelope import EnvelopeFilter
-from tauscope.model.sync.first_path import Reference
+from tauscope.model.sync.reference import Reference
 from tauscope.model.window.design import WindowDesign
 from tauscope.model.window.spectra import clipped_parts, spectra_of
 
@@ -39,8 +39,8 @@ def locked_shots(design: WindowDesign, file: ShotFile, block: int | None, skip: 
         return Source(design, _warned(blocks, file.notices), has_clock=False)
     chunks = map(file.coding.decode, signal.skipping(skip).chunks())
     pieces = (_piece(chunk, file.rails) for chunk in chunks)
-    # The lock may find one period more than were counted from the file's time 0.
-    blocks = stream_blocks(design, pieces, block or length + 1, str(signal.path))
+    # The lock may find more periods than were counted, as the setup's may be wrong.
+    blocks = stream_blocks(design, pieces, block or 2 * length, str(signal.path))
     return Source(design, _warned(blocks, file.notices))
 
 
@@ -77,4 +77,4 @@ def _single_shots(design: WindowDesign, file: ShotFile, length: int) -> Iterator
     shots = (in_phase(shot(number), reference) for number in range(file.signal.channels))
     for block, around in blocks_of(shots, length, response_of(design)):
         assert around
-        yield with_origin(block, *reference.origin(around))
+        yield with_origin(block, reference, around)

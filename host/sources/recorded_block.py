@@ -33,7 +33,10 @@ def block_fields(recorded: Recorded) -> dict[str, Any]:
     if block.level is not None:
         fields["level"] = block.level
     if block.lock:
-        fields["lock"] = {key: v for key, v in asdict(block.lock).items() if v is not None}
+        numbers = asdict(replace(block.lock, shape=None))
+        fields["lock"] = {key: value for key, value in numbers.items() if value is not None}
+        if block.lock.shape:
+            fields["shape"] = np.array(block.lock.shape, complex).view(float).tolist()
     return fields | {"rounded": block.sums.rounded} | _sum_fields(block.sums)
 
 
@@ -51,7 +54,10 @@ def recorded_block(
         if "level" in fields:
             block = replace(block, level=float(fields["level"]))
         if "lock" in fields:
-            lock = Lock(**{key: float(value) for key, value in dict(fields["lock"]).items()})
+            numbers: dict[str, Any] = {key: float(v) for key, v in dict(fields["lock"]).items()}
+            lock = Lock(**numbers)
+            if "shape" in fields:
+                lock = replace(lock, shape=tuple(np.array(fields["shape"], float).view(complex)))
             block = replace(block, lock=lock)
         return HostReading(block)
     result = Packet(sums, int(fields["sequence"]), *(int(fields[name]) for name in EVENTS))

@@ -16,12 +16,14 @@ from tauscope.model.notices import Notice
 @dataclass(frozen=True)
 class Lock:
     """Of a block that was locked to its signal: the `drift` taken out, in seconds a second, and
-    the first path's delay, where the source has measured them."""
+    the first path's delay, where the source has measured them. `shape` is the first path's, if
+    the echoes are more like it than like the pulse: see `WindowDesign.colouring`."""
 
     drift: float | None = None
     drift_std: float | None = None
     origin: float | None = None
     origin_std: float | None = None
+    shape: tuple[complex, ...] | None = None
 
 
 @dataclass(frozen=True, eq=False)

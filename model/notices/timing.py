@@ -15,6 +15,9 @@ SENTENCES = {
     "check that no samples are being lost, and `period`",
     "fast-drift": "the signal drifts by {ppm:+.4g} ppm, more than two clocks differ; it is "
     "followed, but check `period`, the sample rate, and that no samples are lost",
+    "wrong-rate": "the signal repeats every {samples:.0f} samples, so the sample rate is "
+    "{rate:.0f} a second and not {expected:.0f}, which scales every delay, or the period is "
+    "{period:.4g} s; correct `sampler.rate` or `period`",
     "no-lock": "the signal was absent or too weak to lock on to in some periods, so the clock was "
     "not followed there; check the transmitter, or raise its level",
     "echoes-changed": "the echoes changed at a stroke, so this block may mix the old with the new",

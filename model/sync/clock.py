@@ -1,7 +1,7 @@
 """The transmitter's clock as the ADC sees it. Times and positions are in periods."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from operator import itemgetter
 from statistics import median
@@ -18,6 +18,7 @@ _JUMP_SCATTERS = 9  # median deviations: six standard ones
 _STEPS = 24  # that give the rate and the scatter; few enough to follow a clock that wanders
 _MEDIAN_EVERY = 4  # steps, to save time
 _SETTLED = 3  # steps, from which a median outvotes one jump
+_SURE = 6  # steps, from which jitter is told from a jump; with fewer, their scatter says little
 _REPORTED = 256  # sightings that give the reported drift
 
 UNSEEN = notice("no-lock")
@@ -26,11 +27,13 @@ UNSEEN = notice("no-lock")
 @dataclass(frozen=True)
 class Sighting:
     """What a lock made of some periods. `jump` is how far the signal had moved at one stroke,
-    and `doubt` is a warning. Periods that do not `fit` may hide a jump that shows later."""
+    and `doubt` is a warning. Periods that do not `fit` may hide a jump that shows later.
+    `slope` is the move in a period since the sighting before."""
 
     jump: float = 0.0
     doubt: Notice | None = None
     fits: bool = True
+    slope: float = 0.0
 
 
 class Clock:
@@ -60,9 +63,35 @@ class Clock:
         """How far from the foreseen place the signal may be without having jumped."""
         if self._last is None:
             return np.inf
-        is_settled = len(self._slopes) >= _SETTLED
-        doubt = _JUMP_SCATTERS * self._scatter if is_settled else 1.25 * FASTEST
-        return max(self._least, min(doubt * (time - self._last[0]), self._widest))
+        return self._tolerance(time - self._last[0])
+
+    @property
+    def is_sure(self) -> bool:
+        return len(self._slopes) >= _SURE
+
+    @property
+    def newest_slope(self) -> float:
+        return self._slopes[-1] if self._slopes else 0.0
+
+    @property
+    def usual_slope(self) -> float:
+        """The `rate`, also where too few steps have been seen to trust it."""
+        return self.rate if len(self._slopes) >= _SETTLED else median(self._slopes or [0.0])
+
+    def reviewed(self, sighting: Sighting) -> Sighting:
+        """With the steps that came after it, a jump may turn out to be jitter or a wrong rate."""
+        if not sighting.jump:
+            return sighting
+        if len(self._slopes) < _SETTLED:
+            return Sighting(doubt=notice("keeps-jumping"))
+        surprise = sighting.slope - self.rate
+        return replace(sighting, jump=surprise if abs(surprise) > self._tolerance(1) else 0.0)
+
+    def _tolerance(self, periods: float) -> float:
+        doubt = 1.25 * FASTEST
+        if (steps := len(self._slopes)) >= _SETTLED:
+            doubt = _JUMP_SCATTERS * self._scatter * (1 + (_SURE / steps) ** 3)
+        return max(self._least, min(doubt * periods, self._widest))
 
     def sight(self, time: float, position: float) -> float:
         """Returns the jump, or 0."""

@@ -14,6 +14,13 @@ _WEAKEST = 10 ** (-25 / 10)  # of the strongest peak; a loudspeaker's distortion
 _EVENED = 0.03  # bands above this share of the strongest are made equal, which lowers sidelobes
 _MAIN_LOBE = 2.5  # cells on either side
 _OVER_SIDELOBES = 4
+_TRAILING = 6  # cells, up to which a peak's own tail is looked for
+_SMEARED = 0.01  # of a main lobe's energy in that tail: a loudspeaker has reshaped the pulse
+# Such a peak has precursors too. They stay under a quarter of it, and fall with the square of the
+# distance from so many cells on, as the sidelobes of a spectrum with a sharp edge do.
+_PRECURSORS, _PRECURSOR_CELLS = 0.25, 8
+_PATTERN = 16  # cells on either side, by which a peak is known again
+_RIVAL = 0.1  # of the strongest peak
 _FALSE_PEAK = 1e-4  # the chance that noise alone makes a peak in the whole stretch
 
 
@@ -60,17 +67,44 @@ class Envelope:
         parts, cells = 2 - self.is_real, self.power[::POINTS_A_CELL]
         return noise_floor(cells, parts, 0.5) * over_floor(len(self.power), parts, _FALSE_PEAK)
 
+    def peak_like(self, peak: Peak, other: "Envelope", around: float) -> Peak | None:
+        """The one near that position whose surroundings look most like `peak`'s in the `other`."""
+        reach = _PATTERN * POINTS_A_CELL
+        pattern, here = other._sizes(peak.position, reach), self._sizes(around, 2 * reach)
+        shift = int(np.correlate(here, pattern).argmax()) - reach
+        return self.peak_near(around + shift * self.step)
+
     def first_peak(self, *, is_period: bool) -> Peak | None:
         """The earliest, or around a period the one after the longest silence."""
-        power = self.power
-        least = max(self.noise_limit(), self.floor * power.max())
-        peaks = np.sort(peaks_of(power, least))
+        power, points = self.power, len(self.power)
+        peaks = self._without_precursors(
+            peaks_of(power, max(self.noise_limit(), self.floor * power.max()))
+        )
         if not len(peaks):
             return None
         if not is_period:
             return self._peak(int(peaks[0]))
-        first, is_guess = after_longest_silence(peaks, power[peaks], len(power))
-        return self._peak(int(peaks[first]), is_guess)
+        first, is_guess = after_longest_silence(peaks, power[peaks], points)
+        silence, strongest = 1 - np.ptp((peaks - peaks[first]) % points) / points, power.argmax()
+        rivals = peaks[power[peaks] > _RIVAL * power[strongest]]
+        if silence > 1 / 2 or (silence > 1 / 3 and peaks[first] in rivals):
+            return self._peak(int(peaks[first]), is_guess)
+        # A hall's echoes of earlier pings fill the period, and leave their gaps by chance.
+        return self._peak(int(strongest), bool(np.any((rivals - strongest) % points > points / 2)))
+
+    def _without_precursors(self, peaks: np.ndarray) -> np.ndarray:
+        """Takes them highest first, and leaves them in the order of time."""
+        power, lobe = self.power, round(_MAIN_LOBE * POINTS_A_CELL)
+        high = peaks[: 2 * _PATTERN, None]
+        around = np.take(power, high + np.arange(-lobe, _TRAILING * POINTS_A_CELL), mode="wrap")
+        high = high[around[:, 2 * lobe :].sum(1) > _SMEARED * around[:, : 2 * lobe].sum(1)]
+        cells = ((high - peaks - 1) % len(power) + 1) / POINTS_A_CELL
+        shade = _PRECURSORS * power[high] / np.maximum(cells / _PRECURSOR_CELLS, 1) ** 2
+        return np.sort(peaks[power[peaks] > shade.max(axis=0, initial=0)])
+
+    def _sizes(self, position: float, reach: int) -> np.ndarray:
+        points = round((position - self.start) / self.step) + np.arange(-reach, reach + 1)
+        return np.sqrt(np.take(self.power, points, mode="wrap"))
 
     def _peak(self, index: int, is_guess: bool = False) -> Peak:
         place = float(placed(self.power, np.array([index]))[0])

@@ -3,25 +3,16 @@
 Each shot is cut where its own first path lies, which also takes out a pulser's jitter.
 """
 
-from copy import copy
+from dataclasses import replace
 
-import numpy as np
-
-from tauscope.model.core.sums import Sums
-from tauscope.model.estimator import Estimator
-from tauscope.model.notices import Notice, notice
-from tauscope.model.setup.bank import BankTable
+from tauscope.model.notices import notice
 from tauscope.model.sync.clock import UNSEEN, Clock, Sighting
 from tauscope.model.sync.envelope import Envelope, Peak
-from tauscope.model.window.design import WindowDesign, design_window
 
 _STEADY = 4  # a ratio of powers within which a peak is taken for the same path unasked
 _ALIKE = 10  # and one beyond which it is not, after a jump
 _REVIEW = 8  # periods between looks for an earlier path
 _PATIENCE = 16  # periods before another path takes the first one's place
-_AROUND = 6  # cells on either side, in the first path's own window
-_MERGED = 2.5  # cells within which the envelope shows two paths as one
-_PRECURSOR = 1 / 16  # of the power: anything weaker just before a path is part of its shape
 
 _GUESSED = notice("first-path-guessed", choice="the strongest after a long silence")
 
@@ -56,7 +47,11 @@ class ShotLock:
         if near and is_steady and self._shot % _REVIEW and not (self._disputes or last.is_guess):
             return near.position, self._accept(near, envelope)
 
-        first = envelope.first_peak(is_period=True)
+        if first := envelope.first_peak(is_period=True):
+            # Of a loudspeaker's several peaks, now one may seem the first and now another.
+            same = envelope.peak_like(*self._last, first.position)
+            if same and are_alike(same, last):
+                first = replace(same, is_guess=first.is_guess)
         if first and abs(first.position - foreseen) <= tolerance:
             self._disputes = 0
             return first.position, self._accept(first, envelope)
@@ -92,46 +87,4 @@ class ShotLock:
     def _accept(self, peak: Peak, envelope: Envelope) -> Sighting:
         jump = self.clock.sight(self._shot, peak.position / self._period - self._shot)
         self._last, self._shot = (peak, envelope), self._shot + 1
-        return Sighting(jump, _GUESSED if peak.is_guess else None)
-
-
-class Reference:
-    """A small window around time 0. The envelope is pulled by an echo close behind the first
-    path, and has no error bar, so the estimator has the last word on where that path lies."""
-
-    def __init__(self, design: WindowDesign) -> None:
-        setup, self._cell = design.setup, design.survey.cell
-        reach = min(_AROUND * self._cell, setup.period / 2)
-        timing = setup.timing.model_copy(update={"window": [-reach, reach]})
-        front_end = copy(design.front_end)
-        changes = {"timing": timing, "paths": None, "bank": BankTable(), "thickness": None}
-        front_end.setup = setup.model_copy(update=changes)
-        self.design = design_window(front_end)
-        self._estimator = Estimator(self.design)
-        bands, length = self.design.bands * 1.0, self.design.length
-        middle = (self.design.survey.middle - self.design.start) / length
-        cycles = (bands + front_end.center * length) * middle
-        self._at_zero = self.design.spectrum(bands) * np.exp(-2j * np.pi * cycles)
-
-    def phases(self, outputs: np.ndarray) -> np.ndarray:
-        """The first path's, for each row of d, as a number of size 1."""
-        return np.exp(1j * np.angle(outputs @ self._at_zero.conj()))
-
-    def origin(self, sums: Sums) -> tuple[float, float, list[Notice]]:
-        """The first path's delay, its standard deviation, and notices."""
-        paths = self._estimator.estimate(sums).paths
-        near = [path for path in paths if abs(path.delay) < _MERGED * self._cell]
-        if sums.clipped or not near:
-            is_silent = not sums.output_powers.any()
-            return (
-                0.0,
-                self._cell / 4,
-                []
-                if is_silent
-                else [
-                    notice("first-path-clipped") if sums.clipped else notice("first-path-unlike")
-                ],
-            )
-        least = _PRECURSOR * max(path.power for path in near)
-        first = next(path for path in near if path.power >= least)
-        return first.delay, first.delay_std, []
+        return Sighting(jump, _GUESSED if peak.is_guess else None, slope=self.clock.newest_slope)

@@ -31,6 +31,7 @@ class WindowDesign:
     """The gate starts `first_sample` samples after time 0, which may be before it.
 
     With `in_segments` the pulse is compressed, and the window then fitted a piece at a time.
+    `colouring` is what all echoes have passed, as gains from the first band evenly to the last.
     """
 
     front_end: FrontEnd
@@ -38,6 +39,7 @@ class WindowDesign:
     shape: WindowShape
     first_sample: int
     in_segments: bool
+    colouring: tuple[complex, ...] | None = None
 
     @property
     def setup(self) -> Setup:
@@ -84,7 +86,11 @@ class WindowDesign:
     def spectrum(self, bands: np.ndarray) -> np.ndarray:
         """The bands of an echo of gain 1 whose middle lies on the gate's first sample."""
         mixer = np.exp(-2j * np.pi * self.front_end.center * self.start)  # its phase there
-        return mixer * _centred(self.front_end, self.survey, bands / self.length)
+        spectrum = mixer * _centred(self.front_end, self.survey, bands / self.length)
+        if self.colouring is None:
+            return spectrum
+        known = np.linspace(self.bands[0], self.bands[-1], len(self.colouring))
+        return spectrum * np.interp(bands, known, self.colouring)
 
     @cached_property
     def gate(self) -> Gate:

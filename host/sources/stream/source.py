@@ -10,13 +10,15 @@ from tauscope.host.sources.stream.losses import without_jumps
 from tauscope.host.sources.stream.pieces import Piece
 from tauscope.host.sources.stream.tape import Tape
 from tauscope.model.bank.design import Design
+from tauscope.model.core.sums import Sums
 from tauscope.model.designs import AnyDesign, response_of
 from tauscope.model.errors import InputError
-from tauscope.model.notices import Notice, notice
+from tauscope.model.notices import notice
 from tauscope.model.setup import Setup
 from tauscope.model.sync.bands import BandLock, segment_length
 from tauscope.model.sync.clock import FASTEST
-from tauscope.model.sync.first_path import Reference, ShotLock
+from tauscope.model.sync.first_path import ShotLock
+from tauscope.model.sync.reference import Reference
 from tauscope.model.tracking.drift import Drift
 from tauscope.model.window.design import WindowDesign
 
@@ -24,6 +26,7 @@ _BLOCK_SECONDS = 0.5
 _LEAST_BLOCK = 16  # periods, behind a bank with taps
 _SLOW_SHOTS = 0.05  # seconds: a hand moves a wavelength between such, so each stands alone
 _NO_CLOCK = 2 * FASTEST  # crystals do not differ by this much
+_WRONG_RATE = 5e-3  # nor do ceramic resonators by this
 
 _Cut = Callable[[Iterable[Piece]], Iterator[Finished]]
 
@@ -95,14 +98,26 @@ def _through_window(
     outputs = window.cut_out(window.batched(shots, design, length), tape, design, reference.design)
     for block, around in cut(window.in_phase(piece, reference) for piece in outputs):
         assert around
-        yield with_origin(_with_drift(block, lock.clock.drift()), *reference.origin(around))
+        block = _with_drift(block, lock.clock.drift())
+        yield with_origin(_with_rate(block, lock.clock.usual_slope, setup), reference, around)
 
 
-def with_origin(
-    block: SourceBlock, origin: float, deviation: float, notices: list[Notice]
-) -> SourceBlock:
-    lock = replace(block.lock or Lock(), origin=origin, origin_std=deviation)
-    return replace(block, notices=[*block.notices, *notices], lock=lock)
+def with_origin(block: SourceBlock, reference: Reference, around: Sums) -> SourceBlock:
+    first = reference.first_path(block.sums, around)
+    lock = replace(
+        block.lock or Lock(), origin=first.delay, origin_std=first.deviation, shape=first.shape
+    )
+    return replace(block, notices=[*block.notices, *first.notices], lock=lock)
+
+
+def _with_rate(block: SourceBlock, slope: float, setup: Setup) -> SourceBlock:
+    if abs(slope) < _WRONG_RATE:
+        return block
+    samples = setup.period_samples * (1 + slope)
+    found = {"rate": samples / setup.period, "period": samples / setup.sample_rate}
+    wrong = notice("wrong-rate", samples=samples, expected=setup.sample_rate, **found)
+    others = [each for each in block.notices if each.code != "fast-drift"]
+    return replace(block, notices=[wrong, *others])
 
 
 def _with_drift(block: SourceBlock, drift: Drift | None) -> SourceBlock:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import count
+from itertools import chain, count
 from math import ceil, floor
 
 import numpy as np
@@ -11,7 +11,8 @@ from tauscope.host.sources.stream.pieces import Piece
 from tauscope.host.sources.stream.tape import Tape
 from tauscope.model.sync.clock import UNSEEN, Sighting
 from tauscope.model.sync.envelope import Envelope, EnvelopeFilter, Peak
-from tauscope.model.sync.first_path import Reference, ShotLock, are_alike
+from tauscope.model.sync.first_path import ShotLock, are_alike
+from tauscope.model.sync.reference import Reference
 from tauscope.model.window.design import WindowDesign
 from tauscope.model.window.spectra import Shots, spectra_of
 
@@ -36,7 +37,23 @@ def even_shots(tape: Tape, design: WindowDesign, block: int) -> Iterator[Piece]:
 def locked_shots(
     tape: Tape, design: WindowDesign, lock: ShotLock, block: int
 ) -> Iterator[tuple[Piece, Sighting]]:
-    """One at each first path. Until there is one, positions are NaN."""
+    """One at each first path. An early jump waits until later steps show whether it was one."""
+    waiting: list[tuple[Piece, Sighting]] = []
+    for shot in chain(_sighted_shots(tape, design, lock, block), [None]):
+        if shot and lock.clock.is_sure and not waiting:
+            yield shot
+            continue
+        waiting += [shot] if shot else []
+        is_over = not shot or lock.clock.is_sure or len(waiting) > _QUIET_START
+        if is_over or not any(each.jump for _, each in waiting):
+            yield from ((piece, lock.clock.reviewed(sighting)) for piece, sighting in waiting)
+            waiting = []
+
+
+def _sighted_shots(
+    tape: Tape, design: WindowDesign, lock: ShotLock, block: int
+) -> Iterator[tuple[Piece, Sighting]]:
+    """Until there is a first path, positions are NaN."""
     period, (low, high) = design.setup.period_samples, _heard(design)
     watch = _Watch(tape, design, _batch(design, block, _WATCHED_SAMPLES))
     skipped = 0
