@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +27,7 @@ from tauscope.model.tracking.drift import (
     tracker_for,
 )
 from tauscope.model.tracking.tracks import Track, after_longest_silence, wrapped
+from tauscope.model.window.design import WindowDesign
 
 _FEW_BLOCKS = 8
 _SAME_PATH = 0.3  # cells
@@ -52,7 +55,7 @@ class _Stage:
 
     def __init__(self, source: Source, relative: bool) -> None:
         design = source.design
-        self._source, self._setup = source, design.setup
+        self._source, self._design, self._setup = source, design, design.setup
         self._is_locked = design.setup.timing.sync == "signal"
         self._relative = relative or self._is_locked
         # A window has ends. A whole period is a circle, on which delays wrap.
@@ -68,13 +71,14 @@ class _Stage:
 
     def result(self, block: SourceBlock) -> Result:
         period, sums = self._setup.period, block.sums
+        self._adopt(block.lock.shape if block.lock else None)
         profile = self._response.profile(sums)
         fit = partial(self._estimator.estimate, sums, profile)
         estimate, wall = self._walls.read(block, profile, fit) if self._walls else (fit(), None)
         middle = self._elapsed + block.skipped + sums.periods / 2
         tracks = follow(self._tracker, middle, estimate, period)
         notices = list(block.notices)
-        origin, paths = self._paths(estimate, tracks, block.lock, notices)
+        origin, origin_std, paths = self._paths(estimate, tracks, block.lock, notices)
         drift = self._drift(block.lock)
         if drift and not block.lock:
             notices.append(drift.notice(period))
@@ -94,13 +98,20 @@ class _Stage:
             drift_ppm=1e6 * drift.rate if drift else None,
             drift_ppm_std=1e6 * drift.deviation if drift else None,
             truth=self._true_delays(origin),
-            basis=Basis(block, origin, profile, wall),
+            basis=Basis(block, origin, profile, wall, estimate.tail),
+            **_arrival_keys(estimate, origin, origin_std),
             **(wall.keys if wall else {}),
             **block.keys,
         )
         self._blocks += 1
         self._elapsed += block.skipped + sums.periods
         return result
+
+    def _adopt(self, shape: tuple[complex, ...] | None) -> None:
+        """The first path's shape stands in for the pulse's."""
+        if isinstance(design := self._design, WindowDesign) and shape != design.colouring:
+            self._design = design = replace(design, colouring=shape)
+            self._response, self._estimator = response_of(design), Estimator(design)
 
     def _survey(self, stored: Stored) -> tuple[Drift | None, Jump | None]:
         def estimate_at(first: int, length: int) -> Estimate:
@@ -128,8 +139,8 @@ class _Stage:
 
     def _paths(
         self, estimate: Estimate, tracks: list[Track], lock: Lock | None, notices: list[Notice]
-    ) -> tuple[float, list[PathResult]]:
-        """The delay that counts as 0, and the paths from there on."""
+    ) -> tuple[float, float, list[PathResult]]:
+        """The delay that counts as 0, its deviation, and the paths from there on."""
         setup, period = self._setup, self._setup.period
         origin = origin_std = 0.0
         if lock and lock.origin is not None:
@@ -162,7 +173,7 @@ class _Stage:
                     distance_std=distance(setup, deviation) if setup.speed else None,
                 )
             )
-        return origin, sorted(paths, key=lambda path: path.delay)
+        return origin, origin_std, sorted(paths, key=lambda path: path.delay)
 
     def _path_at(self, estimate: Estimate, delay: float) -> int | None:
         """A window need not hold the path that it counts from."""
@@ -204,3 +215,11 @@ class _Stage:
             truth = truth - truth[np.argmin(np.abs(wrapped((truth - origin) / period)))]
             truth = truth % period if self._wraps else truth
         return sorted(truth.tolist())
+
+
+def _arrival_keys(estimate: Estimate, origin: float, origin_std: float) -> dict[str, Any]:
+    if not (arrival := estimate.arrival):
+        return {}
+    deviation = 0.0 if arrival.first == origin else float(np.hypot(arrival.deviation, origin_std))
+    first = arrival.first - origin
+    return {"first_arrival": first, "first_arrival_std": deviation, "delay_spread": arrival.spread}

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from tauscope.host.sources.source import SourceBlock
 from tauscope.model.core.profile import Profile
+from tauscope.model.estimator.tail import Tail
 from tauscope.model.notices import Notice, notice_keys, warnings_of
 from tauscope.model.thickness import Reading
 
@@ -31,6 +32,7 @@ class Basis:
     origin: float
     profile: Profile
     wall: Reading | None = None
+    tail: Tail | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +45,9 @@ class Result:
     time: float
     periods: int
     unexplained: float
+    first_arrival: float | None = None
+    first_arrival_std: float | None = None
+    delay_spread: float | None = None
     thickness: float | None = None
     thickness_std: float | None = None
     thickness_mode: int | None = None

@@ -15,10 +15,12 @@ from tauscope.model.core.manifold import adjoint, ideal_manifold
 from tauscope.model.core.response import NoiseModel
 from tauscope.model.errors import InputError
 from tauscope.model.estimator import bounds
+from tauscope.model.estimator.choice import choose
 from tauscope.model.estimator.diagnosis import Axis
 from tauscope.model.estimator.esprit import Smoothing, factor_delays, shift_delays
 from tauscope.model.estimator.estimate import Estimate, Fitted, Path, estimate_of
 from tauscope.model.estimator.evidence import from_covariance, unit_scale
+from tauscope.model.estimator.search import Wanted
 from tauscope.model.estimator.subspace import signal_rank
 from tauscope.model.estimator.trust import Trust
 
@@ -111,7 +113,9 @@ def estimate(
     for matrix in matrices.reshape(-1, *matrices.shape[-2:]):
         evidence = from_covariance(manifold, matrix, snapshots, NoiseModel())
         evidence = replace(evidence, scale=unit_scale(matrix))  # these are means, not sums
-        fit = Fitted(evidence, Trust(weakest=_WEAKEST_ASKED), Axis(period), paths)
+        trust = Trust(weakest=_WEAKEST_ASKED)
+        answer = choose(evidence, trust, Wanted(paths or 0))
+        fit = Fitted(evidence, trust, Axis(period), paths, answer)
         estimates.append(estimate_of([fit], paths))
     return estimates if matrices.ndim > 2 else estimates[0]
 

@@ -35,13 +35,15 @@ def wrong_band(response: Response, profile: Profile) -> list[Notice]:
     if seen.mean() <= noise:
         return []
     shifts = np.linspace(-1, 1, _SHIFTS) * np.ptp(frequencies)
+    centroid, some = seen @ frequencies / seen.sum(), slice(None, None, len(seen) // _SHIFTS + 1)
+    frequencies = frequencies[some]
     moved = np.abs(front_end.pulse.spectrum(frequencies + front_end.center - shifts[:, None])) ** 2
     own = moved[_SHIFTS // 2]
     if max(moved[0].sum(), moved[-1].sum()) > _BEYOND * own.sum():
         return []
-    powers = moved * np.abs(response.pulse) ** 2 / np.maximum(own, 1e-6 * own.max())
+    powers = moved * np.abs(response.pulse[some]) ** 2 / np.maximum(own, 1e-6 * own.max())
     centroids = powers @ frequencies / (powers.sum(axis=1) + 1e-300)
-    centroid, expected = seen @ frequencies / seen.sum(), centroids[_SHIFTS // 2]
+    expected = centroids[_SHIFTS // 2]
     width = np.sqrt(np.average((frequencies - expected) ** 2, weights=powers[_SHIFTS // 2]))
     is_heard = powers.sum(axis=1) > 1e-3 * powers[_SHIFTS // 2].sum()
     centroids, shifts = np.maximum.accumulate(centroids[is_heard]), shifts[is_heard]

@@ -20,7 +20,7 @@ from tauscope.model.estimator.subspace import Subspace
 from tauscope.model.estimator.trust import Trust
 
 _GAP_IF_ASKED = 0.25  # cells: closer, paths with halos begin to cancel
-_POOR = 0.1  # of the signal in halos and clutter: the fit then knows no more than the peaks do
+POOR = 0.1  # of the signal in halos and clutter: the fit then knows no more than the peaks do
 _SLIGHT = 0.05  # of the least halo: too little for close paths to be tracing an echo's shape
 _FAR_LESS = 0.3  # a path that traces an echo's shape leaves more of the misfit
 _FAR_QUIETER = 4  # a floor that is measured on a few dozen cells is seldom so low by chance
@@ -40,6 +40,7 @@ class Answer:
     halos: np.ndarray | None = None  # each echo's change of shape, as a share of its power
     is_settled: bool = True
     split: Fit | None = None  # with one of the echoes as two paths
+    misfits: np.ndarray | None = None  # in a tail: each echo's own, as a share of its energy
 
     @cached_property
     def energies(self) -> np.ndarray:
@@ -48,15 +49,10 @@ class Answer:
 
 
 def choose(
-    evidence: Evidence, trust: Trust, wanted: Wanted, has_peak: Callable[[], bool]
+    evidence: Evidence, trust: Trust, wanted: Wanted, has_peak: Callable[[], bool] = bool
 ) -> Answer | None:
     """None if no path stands out. An answer may hold more paths than were asked for."""
-    whole = evidence.whole
-    if whole.noise_freedom <= 0 and whole.rank == 1 and whole.energy:
-        whole = Search(whole, trust, Wanted()).with_own_noise()
-        # Dense echoes pass for noise in a fit, but leave the rest of the profile quiet.
-        if evidence.floor and evidence.floor[0] < whole.noise / _FAR_QUIETER:
-            whole = whole.with_noise(*evidence.floor)
+    whole = with_noise(evidence, trust, wanted.most)
     chooser = _Chooser(whole, trust, wanted)
     if chooser.search.is_empty():
         return None
@@ -73,6 +69,22 @@ def choose(
         steady = _Chooser(evidence.steady, trust, wanted)
         return steady.exact() or steady.with_halos(lambda: True)
     return answer
+
+
+def exact_answer(subspace: Subspace, trust: Trust, wanted: Wanted) -> Answer | None:
+    chooser = _Chooser(subspace, trust, wanted)
+    return None if chooser.search.is_empty() else chooser.exact()
+
+
+def with_noise(evidence: Evidence, trust: Trust, most: int) -> Subspace:
+    """One shot's noise is what so many paths at most leave of it."""
+    whole = evidence.whole
+    if whole.noise_freedom <= 0 and whole.rank == 1 and whole.energy:
+        whole = Search(whole, trust, Wanted(most=most)).with_own_noise()
+        # Dense echoes pass for noise in a fit, but leave the rest of the profile quiet.
+        if evidence.floor and evidence.floor[0] < whole.noise / _FAR_QUIETER:
+            whole = whole.with_noise(*evidence.floor)
+    return whole
 
 
 def _steady_shares(answer: Answer) -> np.ndarray:
@@ -119,7 +131,7 @@ class _Chooser:
         fit = HaloSearch(wary, gap, most).detect(search.leads())
         # The halos that are assumed for the count must not widen the error bars.
         gap = min(gap, _GAP_IF_ASKED * manifold.resolution) if asked else gap
-        is_poor = fit.misfit > _POOR
+        is_poor = fit.misfit > POOR
         gap = manifold.resolution if is_poor else gap
         free = HaloSearch(Problem(subspace, trust.stated, trust.clutter), gap, most)
         given = search.best_of(fit.paths - self._wanted.spare(fit.delays)) if asked else None

@@ -76,6 +76,8 @@ def motion_notices(spread: float, resolution: float) -> list[Notice]:
 
 
 def _of_the_misfit(answer: Answer, is_shown: np.ndarray, asked: int | None) -> list[Notice]:
+    if answer.misfits is not None:
+        return [notice("diffuse")] * bool(answer.misfits[is_shown].max() > _DOUBTFUL_SHARE)
     share, found = answer.fit.unexplained, []
     if share > _DOUBTFUL_SHARE:
         found.append(notice("unexplained", percent=100 * share))

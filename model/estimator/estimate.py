@@ -1,24 +1,25 @@
 """From a block's evidence to its paths: delays, error bars, powers, phases and notices."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from tauscope.model.estimator import diagnosis
-from tauscope.model.estimator.choice import Answer, choose
+from tauscope.model.estimator.arrival import Arrival
+from tauscope.model.estimator.choice import POOR, Answer
 from tauscope.model.estimator.diagnosis import Axis
 from tauscope.model.estimator.evidence import Evidence
 from tauscope.model.estimator.interference import fills_the_delays
 from tauscope.model.estimator.plausibility import are_ripples
 from tauscope.model.estimator.pulse_errors import pulse_variances
 from tauscope.model.estimator.refine import fit_at
-from tauscope.model.estimator.search import Wanted
+from tauscope.model.estimator.tail import Tail
 from tauscope.model.estimator.trust import UNEXPLAINED, Trust
 from tauscope.model.notices import Notice, notice, warnings_of
 
 _HAS_PHASE = 0.4  # of a path's power in its mean; a fading gain seldom has as much by chance
-_RIVAL = 0.25  # a path that was left out matters from this share of the weakest one shown
+RIVAL = 0.25  # a path that was left out matters from this share of the weakest one shown
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,13 @@ class Path:
 @dataclass(frozen=True)
 class Estimate:
     """The paths in ascending delay, what there is to say of them, and the share of the signal's
-    energy that they leave `unexplained`."""
+    energy that they leave `unexplained`. The `arrival` is of all echoes, shown or not."""
 
     paths: list[Path]
     notices: list[Notice]
     unexplained: float = 0.0
+    arrival: Arrival | None = None
+    tail: Tail | None = None
 
     @property
     def warnings(self) -> list[str]:
@@ -48,18 +51,12 @@ class Estimate:
 
 class Fitted:
     """The `paths` of one stretch. It answers for those `owned`, of which some are `inside` the
-    window. `has_peak` says whether the profile shows an echo there."""
+    window."""
 
     def __init__(
-        self,
-        evidence: Evidence,
-        trust: Trust,
-        axis: Axis,
-        asked: int | None,
-        has_peak: Callable[[], bool] = bool,
+        self, evidence: Evidence, trust: Trust, axis: Axis, asked: int | None, answer: Answer | None
     ) -> None:
-        self.evidence, self._axis, self._asked = evidence, axis, asked
-        self.answer = answer = choose(evidence, trust, Wanted(asked or 0, axis.is_inside), has_peak)
+        self.evidence, self._axis, self._asked, self.answer = evidence, axis, asked, answer
         self.paths, self.owned, self.inside = list[Path](), list[Path](), list[Path]()
         if answer is None:
             return
@@ -67,6 +64,8 @@ class Fitted:
         is_owned = axis.is_owned(answer.delays)
         if not asked and answer.halos is not None:
             is_owned &= ~are_ripples(answer.fit, answer.energies, answer.halos)
+        if answer.misfits is not None:
+            is_owned &= answer.misfits < POOR  # the profile's peak says more of such an echo
         self.owned = [path for path, kept in zip(self.paths, is_owned, strict=True) if kept]
         self.inside = [
             path for path in self.owned if axis.window[0] <= path.delay <= axis.window[1]
@@ -111,9 +110,15 @@ class Fitted:
         ]
 
 
-def estimate_of(fits: list[Fitted], asked: int | None) -> Estimate:
-    """The strongest paths of all stretches, with each kind of notice once."""
-    inside = sorted((path for fit in fits for path in fit.inside), key=lambda path: -path.power)
+def estimate_of(
+    fits: list[Fitted], asked: int | None, peaks: Sequence[Path] = (), diffuse: float = 0.0
+) -> Estimate:
+    """The strongest paths of all stretches, with each kind of notice once.
+
+    A tail has the energy `diffuse`, and its `peaks` compete with the paths.
+    """
+    inside = [*peaks, *(path for fit in fits for path in fit.inside)]
+    inside.sort(key=lambda path: -path.power)
     if not inside:
         found = [notice("not-paths")] * any(
             fit.answer is None and fit.evidence.has_signal for fit in fits
@@ -123,9 +128,11 @@ def estimate_of(fits: list[Fitted], asked: int | None) -> Estimate:
     paths = [path for path in inside if path.power >= least]
     shown, left_out = paths[:asked], paths[asked or len(paths) :]
     found = [each for fit in fits if set(fit.inside) & set(shown) for each in fit.notices(shown)]
+    if set(peaks) & set(shown):
+        found.append(notice("diffuse"))
     if asked and len(shown) < asked:
         found.append(notice("paths-missing", asked=asked, found=len(shown)))
-    elif left_out and left_out[0].power > _RIVAL * shown[-1].power:
+    elif left_out and left_out[0].power > RIVAL * shown[-1].power:
         found.append(notice("paths-left-out", asked=asked, delay=left_out[0].delay))
     elif left_out:
         found.append(notice("weaker-paths", asked=asked, count=len(left_out)))
@@ -133,11 +140,12 @@ def estimate_of(fits: list[Fitted], asked: int | None) -> Estimate:
     for each in found:
         once.setdefault(each.code, each)
 
-    total = sum(path.power for path in inside)
+    total = sum(path.power for path in inside) + max(diffuse - sum(p.power for p in peaks), 0)
     missed = total - sum(path.power for path in shown)
     for fit in fits:
         missed += sum(path.power for path in fit.inside) * (
             fit.answer.fit.unexplained if fit.answer else 0
         )
     shown.sort(key=lambda path: path.delay)
-    return Estimate(shown, list(once.values()), float(np.clip(missed / (total or 1.0), 0, 1)))
+    unexplained = float(np.clip(missed / (total or 1.0), 0, 1))
+    return Estimate(shown, list(once.values()), unexplained)

@@ -25,10 +25,12 @@ _PATH_COST = 9  # nats: about what an unknown gain and delay cost
 
 @dataclass(frozen=True)
 class Wanted:
-    """So many `paths` were asked for, among those that lie inside the window."""
+    """So many `paths` were asked for, among those that lie inside the window. No more than
+    `most` are detected."""
 
     paths: int = 0
     is_inside: Callable[[np.ndarray], np.ndarray] = np.isfinite
+    most: int = MOST_DETECTED
 
     def spare(self, delays: np.ndarray) -> int:
         """The paths beyond that number. With none asked for, that is all of them."""
@@ -56,7 +58,7 @@ class Search:
         """The paths that still leave a residual to judge the fit by, or those asked for."""
         size, rank = self._manifold.size, self.subspace.rank
         each = self._manifold.parts * rank
-        most = min((each * size - 1) // (each + 1), (size + rank - 1) // 2, MOST_DETECTED)
+        most = min((each * size - 1) // (each + 1), (size + rank - 1) // 2, self._wanted.most)
         return max(1, most, min(self._wanted.paths, size - 1))
 
     def limit(self, chance: float = _FALSE_PATH) -> float:

@@ -9,18 +9,26 @@ from tauscope.model.core.profile import Profile
 from tauscope.model.core.response import Stretch
 from tauscope.model.core.sums import Sums
 from tauscope.model.designs import AnyDesign, response_of
+from tauscope.model.estimator.arrival import arrival_of, dense_arrival
+from tauscope.model.estimator.choice import choose
 from tauscope.model.estimator.diagnosis import Axis, motion_notices
 from tauscope.model.estimator.estimate import Estimate, Fitted, estimate_of
 from tauscope.model.estimator.evidence import Evidence, from_covariance, from_sums
 from tauscope.model.estimator.pulse_errors import calibration_noise
 from tauscope.model.estimator.refine import delays_with_errors
 from tauscope.model.estimator.search import Search, Wanted
+from tauscope.model.estimator.tail import Tail, tail_of
+from tauscope.model.estimator.tail_choice import choose_in_tail, rival_of
+from tauscope.model.estimator.tail_peaks import tail_peaks
 from tauscope.model.estimator.trust import UNEXPLAINED, Trust, share_of
+from tauscope.model.estimator.under_tail import Diffuse
 from tauscope.model.notices import Notice, notice
 
 _HEAVY_ALIASING = 0.1  # beyond this, the error bars of changing gains are too small
 _ON_EDGE = 1.0  # cells from an edge of the window, on either side
 _FAINT_ON_EDGE = 3e-3  # of the strongest path's power: real traces hold weaker ones everywhere
+_TAIL_STEP = 4  # of a manifold's grid, which leaves two points a cell
+_UNRESOLVED = {"diffuse", "unexplained", "crowded", "not-paths", "fit-stopped"}
 _FAR_BELOW = 10  # a stretch whose peak is this far below the paths asked for holds none of them
 
 
@@ -36,13 +44,16 @@ class Estimator:
         response, asked = self._response, self._setup.paths
         profile = profile or response.profile(block)
         stretches, fits = response.stretches(block, profile), list[Fitted]()
+        tail = None if response.needs_scatter else tail_of(profile)
         for stretch in stretches:
             powers = sorted(path.power for fit in fits for path in fit.inside)
             needed = powers[-asked] / powers[-1] if asked and len(powers) >= asked else 0
             if stretch.peak < max(needed / _FAR_BELOW, UNEXPLAINED) * stretches[0].peak:
                 break
-            fits.append(self._fitted(stretch, profile, asked if len(stretches) == 1 else None))
-        estimate = estimate_of(fits, asked)
+            wanted = asked if len(stretches) == 1 else None
+            fit, tail = self._fitted(stretch, profile, wanted, tail, is_first=not fits)
+            fits.append(fit)
+        estimate = self._estimate(fits, profile, tail)
         spread, notices = response.alias_error, self._level_notices(block, fits, estimate)
         if block.periods > 1 and not block.has_covariance:
             jitter = shots.jitter(response, profile)
@@ -55,7 +66,9 @@ class Estimator:
             notices.append(notice("not-paths"))
         notices += estimate.notices + self._edge_notices(fits, estimate)
         paths = [replace(p, delay_std=float(np.hypot(p.delay_std, spread))) for p in estimate.paths]
-        return Estimate(paths, notices, estimate.unexplained)
+        arrival = estimate.arrival
+        arrival = arrival and replace(arrival, deviation=float(np.hypot(arrival.deviation, spread)))
+        return replace(estimate, paths=paths, notices=notices, arrival=arrival)
 
     def forced_delays(self, block: Sums, paths: int) -> np.ndarray:
         """Exactly so many delays from R_dd, supported by it or not: for error statistics."""
@@ -66,7 +79,34 @@ class Estimator:
         search = Search(evidence.whole, self._trust(stretch, evidence), Wanted(paths))
         return stretch.origin + stretch.length * np.sort(delays_with_errors(search.forced())[0])
 
-    def _fitted(self, stretch: Stretch, profile: Profile, asked: int | None) -> Fitted:
+    def _estimate(self, fits: list[Fitted], profile: Profile, tail: Tail | None) -> Estimate:
+        asked, distinct = self._setup.paths, [path for fit in fits for path in fit.inside]
+        if tail:
+            energy, peaks = tail.energy(profile.window), tail_peaks(profile, tail, distinct, asked)
+            estimate = estimate_of(fits, asked, peaks, energy)
+            share = energy / (energy + sum(path.power for path in distinct))
+            said = notice("tail", percent=100 * share, decay=tail.decay)
+            estimate = replace(estimate, notices=[*estimate.notices, said], tail=tail)
+        else:
+            estimate = estimate_of(fits, asked)
+        if self._response.needs_scatter:
+            return estimate
+        is_sound = not any(each.code in _UNRESOLVED for each in estimate.notices)
+        if tail or not is_sound:
+            return replace(estimate, arrival=dense_arrival(profile, estimate.paths * is_sound))
+        least = UNEXPLAINED * max((path.power for path in distinct), default=0.0)
+        paths = [path for path in distinct if path.power >= least or path in estimate.paths]
+        return replace(estimate, arrival=arrival_of(paths, self._response.resolution))
+
+    def _fitted(
+        self,
+        stretch: Stretch,
+        profile: Profile,
+        asked: int | None,
+        tail: Tail | None,
+        is_first: bool,
+    ) -> tuple[Fitted, Tail | None]:
+        """The first stretch decides whether the `tail` is one, or many exact echoes."""
         setup, (low, high) = self._setup, stretch.owned
         evidence = from_sums(stretch.manifold, stretch.sums, stretch.noise_model, stretch.noise)
         if evidence.whole.noise_freedom <= 0:
@@ -81,7 +121,17 @@ class Estimator:
             after = (profile.peaks - max(low, stretch.origin)) % profile.length
             return bool(np.any(after < high - low))
 
-        return Fitted(evidence, self._trust(stretch, evidence), axis, asked, has_peak)
+        trust, wanted = self._trust(stretch, evidence), Wanted(asked or 0, axis.is_inside)
+        if tail and evidence.whole.has_mean:
+            delays = stretch.manifold.grid[::_TAIL_STEP]
+            powers = tail.at(axis.seconds(delays)) * stretch.length / tail.cell / len(delays)
+            diffuse = Diffuse(delays, powers / evidence.scale, tail.floor / evidence.scale)
+            rival = rival_of(evidence, trust, wanted, diffuse) if is_first else None
+            if tail.is_sure or rival or not is_first:
+                answer = choose_in_tail(evidence, trust, wanted, diffuse, rival)
+                tail = None if rival and answer is rival else tail
+                return Fitted(evidence, trust, axis, asked, answer), tail
+        return Fitted(evidence, trust, axis, asked, choose(evidence, trust, wanted, has_peak)), None
 
     def _trust(self, stretch: Stretch, evidence: Evidence) -> Trust:
         response, subspace, scale = self._response, evidence.whole, evidence.scale

@@ -30,6 +30,8 @@ SENTENCES = {
     "may not be real",
     "diffuse": "some paths hardly stand out from energy that is spread around them, so they may be "
     "a part of it and pull on their neighbours: dense multipath, ring-down or a wrong pulse",
+    "tail": "{percent:.2g} % of the energy is a diffuse tail, which decays by e in {decay:.2g} s; "
+    "the error bars allow for it",
     "hidden-pair": "one echo may be two paths, at {first:.4g} s and {second:.4g} s, that are too "
     "close to resolve safely: a wrong pulse looks alike; set `paths` or `pulse.error` if there "
     "are two",
@@ -61,4 +63,4 @@ SENTENCES = {
     "moving": "an echo moves by {spread:.2g} s RMS within the block, by drift or jitter; its delay "
     "is the mean",
 }
-NOTES = {"weaker-paths", "misfit", "echo-on-edge", "moving"}
+NOTES = {"weaker-paths", "misfit", "tail", "echo-on-edge", "moving"}

@@ -8,7 +8,7 @@ from said import warned
 from scenes import behind_a_brick_wall, estimate
 from scipy import signal
 
-from score import recordings
+from score.recordings import lines, rooms, slow_adc
 from score.trials import recorded_row
 from tauscope.host.files.sweeps.touchstone import read_sweep
 
@@ -51,7 +51,7 @@ def test_a_plain_line_is_one_path_with_its_sign(tauscope, data, name, sign):
     (path,) = result["paths"]
     assert result["warnings"] == [] and 0 < result["unexplained"] < 0.004
     assert np.cos(path["phase"]) == pytest.approx(sign)
-    assert abs(path["delay"] - recordings.LINES[name]) < (5e-12 if "Thru" in name else 10e-12)
+    assert abs(path["delay"] - lines.LINES[name]) < (5e-12 if "Thru" in name else 10e-12)
 
 
 @pytest.mark.parametrize("channels", [9, 49])
@@ -62,21 +62,19 @@ def test_the_count_does_not_swing_with_the_band(data, channels):
         harmonics = np.append(0, sweep.parameter(variable)[249::250][: channels // 2])
         samples = np.tile(np.fft.irfft(harmonics, channels), (32, 1))
         (path,) = estimate(instrument, samples, rounded=False).paths
-        assert abs(path.delay - recordings.LINES[name]) < 12e-12
+        assert abs(path.delay - lines.LINES[name]) < 12e-12
 
 
 def test_the_stepped_line(tauscope, data):
     file = data / "tdr/P1-MSL_Stepped_140-P2.s2p"
     result = measured(tauscope, MICROSTRIP, file, "--variable", "S11")
-    assert [path["delay"] for path in result["paths"]] == pytest.approx(
-        recordings.STEPPED, abs=15e-12
-    )
+    assert [path["delay"] for path in result["paths"]] == pytest.approx(lines.STEPPED, abs=15e-12)
     assert [round(np.cos(path["phase"])) for path in result["paths"]] == [-1, 1, -1, -1]
     assert result["status"] == "good"
 
 
 def test_the_aluminium_block(data):
-    errors = [verdict.error for verdict in recorded_row(recordings.aluminium, data).verdicts]
+    errors = [verdict.error for verdict in recorded_row(slow_adc.aluminium, data).verdicts]
     assert np.all(np.less(errors, [0.03, 0.03, 0.11, 0.03])), errors  # µs; the third echo moves
 
 
@@ -148,6 +146,6 @@ def test_the_plane_is_one_path(data, channels):
 
 
 def test_no_response_of_a_flat_is_lost_without_a_word_or_silently_far_off(data):
-    row = recorded_row(recordings.uwb_ranging, data)
+    row = recorded_row(rooms.uwb_ranging, data)
     assert all(np.isfinite(verdict.error) for verdict in row.verdicts)
     assert row.share(right=False, warned=False) <= 0.02

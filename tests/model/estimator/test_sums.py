@@ -6,9 +6,11 @@ import pytest
 from tauscope.model.core.manifold import Manifold
 from tauscope.model.core.response import NoiseModel
 from tauscope.model.core.sums import Sums
+from tauscope.model.estimator.choice import choose
 from tauscope.model.estimator.diagnosis import Axis
 from tauscope.model.estimator.estimate import Fitted, estimate_of
 from tauscope.model.estimator.evidence import from_sums
+from tauscope.model.estimator.search import Wanted
 from tauscope.model.estimator.subspace import signal_rank
 from tauscope.model.estimator.trust import Trust
 
@@ -35,7 +37,8 @@ def solved(rng, clean, shots, noise, origin=0.0):
     powers = np.sum(abs(outputs) ** 2, axis=0)
     block = Sums(np.zeros((0, 0)), None, shots, total=outputs.sum(axis=0), powers=powers)
     evidence = from_sums(MANIFOLD, block, NoiseModel(), noise)
-    return estimate_of([Fitted(evidence, Trust(), Axis(2.0, origin), None)], None)
+    answer = choose(evidence, Trust(), Wanted())
+    return estimate_of([Fitted(evidence, Trust(), Axis(2.0, origin), None, answer)], None)
 
 
 @pytest.mark.parametrize(("shots", "noise"), [(1, None), (1, (NOISE**2, 500)), (5, None)])
