@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from tauscope.host.fitting import Fitting
 from tauscope.host.results import Basis, PathResult, Result
 from tauscope.host.sources.source import Lock, Source, SourceBlock, Stored
 from tauscope.host.units import distance
@@ -15,8 +15,10 @@ from tauscope.host.walls import Walls
 from tauscope.model.checks.band import unheard_signal
 from tauscope.model.checks.setup import setup_notices
 from tauscope.model.designs import response_of
-from tauscope.model.estimator import Estimate, Estimator
+from tauscope.model.estimator import Estimate
+from tauscope.model.estimator.estimate import Path
 from tauscope.model.notices import Notice, notice
+from tauscope.model.setup import Setup
 from tauscope.model.tracking.drift import (
     Drift,
     Jump,
@@ -27,7 +29,6 @@ from tauscope.model.tracking.drift import (
     tracker_for,
 )
 from tauscope.model.tracking.tracks import Track, after_longest_silence, wrapped
-from tauscope.model.window.design import WindowDesign
 
 _FEW_BLOCKS = 8
 _SAME_PATH = 0.3  # cells
@@ -55,34 +56,43 @@ class _Stage:
 
     def __init__(self, source: Source, relative: bool) -> None:
         design = source.design
-        self._source, self._design, self._setup = source, design, design.setup
+        self._source, self._setup = source, design.setup
         self._is_locked = design.setup.timing.sync == "signal"
         self._relative = relative or self._is_locked
         # A window has ends. A whole period is a circle, on which delays wrap.
         self._wraps = design.setup.timing.window is None
-        self._response, self._estimator = response_of(design), Estimator(design)
+        self._response, self._fitting = response_of(design), Fitting(source)
         self._walls = Walls(source) if design.setup.thickness else None
         self._of_setup = setup_notices(self._response)
-        self._surveyed, self._jump = self._survey(source.stored) if source.stored else (None, None)
-        self._tracker = tracker_for(self._response.cells)
+        # With these tables, paths that all move alike are what the user is looking for.
+        self._has_drift = source.has_clock and not (design.setup.motion or design.setup.background)
+        stored = source.stored if self._has_drift else None
+        self._surveyed, self._jump = self._survey(stored) if stored else (None, None)
+        start, end = design.setup.window
+        self._tracker = tracker_for(self._response.cells, (end - start) / design.setup.period)
         self._first: Track | None = None
         self._blocks = 0
         self._elapsed = self._response.history / 2  # periods, to the bank's middle tap
 
     def result(self, block: SourceBlock) -> Result:
-        period, sums = self._setup.period, block.sums
-        self._adopt(block.lock.shape if block.lock else None)
-        profile = self._response.profile(sums)
-        fit = partial(self._estimator.estimate, sums, profile)
-        estimate, wall = self._walls.read(block, profile, fit) if self._walls else (fit(), None)
-        middle = self._elapsed + block.skipped + sums.periods / 2
-        tracks = follow(self._tracker, middle, estimate, period)
+        period, periods = self._setup.period, block.sums.periods
+        block = self._fitting.prepared(block)
+        profile = self._fitting.response.profile(block.sums)
+        if self._walls:
+            fit = partial(self._fitting.estimator.estimate, block.sums, profile)
+            estimate, wall = self._walls.read(block, profile, fit)
+        else:
+            (estimate, profile), wall = self._fitting.fit(block.sums, profile, periods), None
+        middle = self._elapsed + block.skipped + periods / 2
+        tracks = follow(self._tracker, middle, estimate, period, periods)
+        if self._fitting.speeds and not wall:
+            estimate = self._fitting.speeds.of(estimate, tracks, middle, periods == 1)
         notices = list(block.notices)
         origin, origin_std, paths = self._paths(estimate, tracks, block.lock, notices)
         drift = self._drift(block.lock)
         if drift and not block.lock:
             notices.append(drift.notice(period))
-        if jump := None if block.lock else self._jump_in(tracks, middle, sums.periods):
+        if jump := None if block.lock else self._jump_in(tracks, middle, periods):
             notices.append(jump.notice(period, self._setup.period_samples))
         notices += estimate.notices
         if block.trace and not (paths or estimate.warnings):
@@ -93,7 +103,7 @@ class _Stage:
             notices=list(dict.fromkeys(notices + self._of_setup)),
             block=self._blocks,
             time=middle * period if self._setup.is_periodic else middle,
-            periods=sums.periods,
+            periods=periods,
             unexplained=estimate.unexplained,
             drift_ppm=1e6 * drift.rate if drift else None,
             drift_ppm_std=1e6 * drift.deviation if drift else None,
@@ -104,18 +114,12 @@ class _Stage:
             **block.keys,
         )
         self._blocks += 1
-        self._elapsed += block.skipped + sums.periods
+        self._elapsed += block.skipped + periods
         return result
-
-    def _adopt(self, shape: tuple[complex, ...] | None) -> None:
-        """The first path's shape stands in for the pulse's."""
-        if isinstance(design := self._design, WindowDesign) and shape != design.colouring:
-            self._design = design = replace(design, colouring=shape)
-            self._response, self._estimator = response_of(design), Estimator(design)
 
     def _survey(self, stored: Stored) -> tuple[Drift | None, Jump | None]:
         def estimate_at(first: int, length: int) -> Estimate:
-            return self._estimator.estimate(stored.block(first, length))
+            return self._fitting.estimator.estimate(stored.block(first, length))
 
         period, samples = self._setup.period, self._setup.period_samples
         return probe_drift(estimate_at, stored.periods, period, self._response.cells, samples)
@@ -126,12 +130,12 @@ class _Stage:
         if stored and jump and _FEW_BLOCKS * periods > stored.periods:
             is_here = jump.after < middle + periods / 2 and middle - periods / 2 < jump.before
             return jump if is_here else None
-        return common_jump(tracks, self._setup.period_samples) if self._source.has_clock else None
+        return common_jump(tracks, self._setup.period_samples) if self._has_drift else None
 
     def _drift(self, lock: Lock | None) -> Drift | None:
         if lock is None:
-            has_clock = self._source.has_clock
-            return self._surveyed or (common_drift(self._tracker.tracks) if has_clock else None)
+            drift = self._surveyed
+            return drift or (common_drift(self._tracker.tracks) if self._has_drift else None)
         if lock.drift is None:
             return None
         # A strong echo that moves pulls the lock along, and the first path seems to move instead.
@@ -171,6 +175,7 @@ class _Stage:
                     phase=path.phase,
                     distance=distance(setup, delay) if setup.speed else None,
                     distance_std=distance(setup, deviation) if setup.speed else None,
+                    **_motion_keys(setup, path, None if first is None else estimate.paths[first]),
                 )
             )
         return origin, origin_std, sorted(paths, key=lambda path: path.delay)
@@ -223,3 +228,13 @@ def _arrival_keys(estimate: Estimate, origin: float, origin_std: float) -> dict[
     deviation = 0.0 if arrival.first == origin else float(np.hypot(arrival.deviation, origin_std))
     first = arrival.first - origin
     return {"first_arrival": first, "first_arrival_std": deviation, "delay_spread": arrival.spread}
+
+
+def _motion_keys(setup: Setup, path: Path, first: Path | None) -> dict[str, Any]:
+    """They count from the first path where delays do."""
+    keys = {}
+    if path.doppler is not None:
+        keys["doppler"] = path.doppler - ((first and first.doppler) or 0.0)
+    if path.rate is not None and setup.speed:
+        keys["velocity"] = distance(setup, path.rate - ((first and first.rate) or 0.0))
+    return keys

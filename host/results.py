@@ -22,6 +22,8 @@ class PathResult:
     phase: float | None = None
     distance: float | None = None
     distance_std: float | None = None
+    doppler: float | None = None
+    velocity: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

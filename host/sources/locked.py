@@ -14,7 +14,6 @@ from tauscope.host.sources.stream.pieces import Piece, rails_of
 from tauscope.host.sources.stream.source import check_sync, stream_blocks, with_origin
 from tauscope.host.sources.stream.window import in_phase
 from tauscope.model.bank.design import Design
-from tauscope.model.designs import response_of
 from tauscope.model.notices import Notice, notice
 from tauscope.model.sync.envelope import EnvelopeFilter
 from tauscope.model.sync.reference import Reference
@@ -75,6 +74,6 @@ def _single_shots(design: WindowDesign, file: ShotFile, length: int) -> Iterator
         )
 
     shots = (in_phase(shot(number), reference) for number in range(file.signal.channels))
-    for block, around in blocks_of(shots, length, response_of(design)):
+    for block, around in blocks_of(shots, length, design):
         assert around
         yield with_origin(block, reference, around)

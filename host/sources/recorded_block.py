@@ -11,6 +11,7 @@ from tauscope.host.sources.source import Lock, SourceBlock
 from tauscope.model.core.sums import Sums
 from tauscope.model.designs import AnyDesign
 from tauscope.model.notices import Notice, notice_keys, stored_notices
+from tauscope.model.sync.shape import Shape
 from tauscope.model.window.design import WindowDesign
 from tauscope.model.words import EVENTS, Packet
 
@@ -35,8 +36,8 @@ def block_fields(recorded: Recorded) -> dict[str, Any]:
     if block.lock:
         numbers = asdict(replace(block.lock, shape=None))
         fields["lock"] = {key: value for key, value in numbers.items() if value is not None}
-        if block.lock.shape:
-            fields["shape"] = np.array(block.lock.shape, complex).view(float).tolist()
+        if shape := block.lock.shape:
+            fields["shape"] = asdict(shape) | {"gains": np.array(shape.gains).view(float).tolist()}
     return fields | {"rounded": block.sums.rounded} | _sum_fields(block.sums)
 
 
@@ -57,11 +58,18 @@ def recorded_block(
             numbers: dict[str, Any] = {key: float(v) for key, v in dict(fields["lock"]).items()}
             lock = Lock(**numbers)
             if "shape" in fields:
-                lock = replace(lock, shape=tuple(np.array(fields["shape"], float).view(complex)))
+                lock = replace(lock, shape=_shape(dict(fields["shape"])))
             block = replace(block, lock=lock)
         return HostReading(block)
     result = Packet(sums, int(fields["sequence"]), *(int(fields[name]) for name in EVENTS))
     return Reading(result, int(fields["dropped"]) + missing, notices)
+
+
+def _shape(fields: dict[str, Any]) -> Shape:
+    gains = np.array(fields["gains"], float).reshape(-1, 2) @ [1, 1j]
+    if not (np.isfinite(gains).all() and gains.any()):
+        raise ValueError("a gain is not a number")
+    return Shape((*gains,), float(fields["delay"]), float(fields["deviation"]))
 
 
 def _notes(notices: Sequence[Notice]) -> dict[str, Any]:

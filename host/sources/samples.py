@@ -1,20 +1,23 @@
 """A capture as a source: its samples go through the model of the bank."""
 
 from collections.abc import Iterable
+from functools import partial
 
 from tauscope.host.sources.capture import Capture
 from tauscope.host.sources.source import Source, SourceBlock, Stored
 from tauscope.model.bank.design import Design
-from tauscope.model.core.sums import Sums
-from tauscope.model.datapath import accumulate, block_lengths
+from tauscope.model.core.sums import Sums, summed
+from tauscope.model.datapath import accumulate, bank_spectra, block_lengths
 from tauscope.model.errors import InputError
+from tauscope.model.tracking.focusing import shots_kept
 
 MAX_BLOCKS = 1 << 24
 
 
 def modelled_source(design: Design, capture: Capture, block: int | None) -> Source:
     lengths = lengths_of(design, capture, block)
-    sums = accumulate(design.bank, capture.lean_chunks(), lengths, rounded=capture.is_codes)
+    spectra = bank_spectra(design.bank, capture.lean_chunks(), capture.is_codes)
+    sums = summed(spectra, lengths, shots_kept=partial(shots_kept, design))
     return capture_source(design, capture, (SourceBlock(each, capture.notices) for each in sums))
 
 

@@ -18,10 +18,11 @@ from tauscope.host.sources.samples import checked_lengths
 from tauscope.host.sources.source import Scan, Source, SourceBlock, Stored
 from tauscope.host.units import quantity
 from tauscope.model.core.response import Trace
-from tauscope.model.core.sums import Sums
+from tauscope.model.core.sums import Sums, summed
 from tauscope.model.designs import response_of
 from tauscope.model.notices import Notice, notice
 from tauscope.model.setup import Setup
+from tauscope.model.tracking.focusing import shots_kept
 from tauscope.model.window.design import WindowDesign
 from tauscope.model.window.spectra import Shots, clipped_parts, spectra_of
 
@@ -120,7 +121,8 @@ def shot_source(design: WindowDesign, file: ShotFile, block: int | None) -> Sour
 
     def sums(first: int, last: int, lengths: list[int]) -> Iterator[Sums]:
         spectra = (spectra_of(design, each) for each in file.shots(design, first, last))
-        return response_of(design).summed(spectra, lengths)
+        keeps_covariance = response_of(design).keeps_covariance
+        return summed(spectra, lengths, keeps_covariance, partial(shots_kept, design))
 
     def blocks() -> Iterator[SourceBlock]:
         for each, last in zip(sums(0, file.count, lengths), accumulate(lengths), strict=False):

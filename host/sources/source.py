@@ -6,24 +6,26 @@ from typing import Any
 
 import numpy as np
 
+from tauscope.host.files.selection import Selection
 from tauscope.host.sources.capture import Capture
 from tauscope.model.core.response import Trace
 from tauscope.model.core.sums import Sums
 from tauscope.model.designs import AnyDesign
 from tauscope.model.notices import Notice
+from tauscope.model.sync.shape import Shape
 
 
 @dataclass(frozen=True)
 class Lock:
     """Of a block that was locked to its signal: the `drift` taken out, in seconds a second, and
-    the first path's delay, where the source has measured them. `shape` is the first path's, if
-    the echoes are more like it than like the pulse: see `WindowDesign.colouring`."""
+    the first path's delay, where the source has measured them. It has a `shape` where it is
+    unlike the pulse."""
 
     drift: float | None = None
     drift_std: float | None = None
     origin: float | None = None
     origin_std: float | None = None
-    shape: tuple[complex, ...] | None = None
+    shape: Shape | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,3 +74,4 @@ class Source:
     capture: Capture | None = None
     has_clock: bool = True
     scan: Scan | None = None
+    selection: Selection | None = None  # the flags that a file was read with

@@ -36,6 +36,7 @@ class Sums:
     `real` and `imag` are the parts of R_dd, the sum of d[n] d[n]^H, and are int64 if the arithmetic
     was the gateware's. With no R_dd, `real` is empty and `powers` has each output's sum of |d[n]|².
     `total` is the sum of d[n] itself, which only the first version of the link lacks.
+    `shots` are pieces of d[n] from the block's start on, where the host has kept some.
     """
 
     real: np.ndarray
@@ -45,9 +46,10 @@ class Sums:
     saturated: int = 0
     total: np.ndarray | None = None
     powers: np.ndarray | None = None
+    shots: tuple[np.ndarray, ...] = ()
 
     @classmethod
-    def of(cls, spectra: Spectra, with_covariance: bool = True) -> "Sums":
+    def of(cls, spectra: Spectra, with_covariance: bool = True, kept: int = 0) -> "Sums":
         """Exact for rounded outputs, as long as their products sum to less than 2**53."""
         outputs, kind = spectra.outputs, np.int64 if spectra.rounded else float
         is_complex = np.iscomplexobj(outputs)
@@ -65,7 +67,8 @@ class Sums:
         else:
             whole = parts.astype(kind, copy=False)
             powers = np.einsum("nk,nk->k", whole, whole).reshape(len(total), -1).sum(axis=1)
-        return cls(real, imag, len(parts), clipped, saturated, total, powers)
+        shots = (parts[:kept].view(total.dtype).copy(),) if kept > 0 else ()
+        return cls(real, imag, len(parts), clipped, saturated, total, powers, shots)
 
     def __add__(self, other: "Sums") -> "Sums":
         kept = [each.name for each in fields(self) if getattr(self, each.name) is not None]
@@ -107,6 +110,11 @@ class Sums:
         """The same scatter about another mean."""
         return self._made_of(mean, self.scatter_matrix if self.has_covariance else self.scatter)
 
+    def worth(self, periods: int) -> "Sums":
+        """The same mean and scatter from fewer periods, so that the mean is trusted less."""
+        scatter = self.scatter_matrix if self.has_covariance else self.scatter
+        return replace(self, periods=periods)._made_of(self.mean, scatter)
+
     def through(self, matrix: np.ndarray, is_real: bool = False) -> "Sums":
         """The sums of `matrix` d. Without R_dd, the outputs are taken to scatter independently."""
         mean = (matrix @ self.mean).real if is_real else matrix @ self.mean
@@ -116,19 +124,20 @@ class Sums:
         return self._made_of(mean, scatter.real if is_real else scatter)
 
     def _made_of(self, mean: np.ndarray, scatter: np.ndarray) -> "Sums":
-        total = None if self.total is None else self.periods * mean
+        total, bare = None if self.total is None else self.periods * mean, replace(self, shots=())
         if scatter.ndim == 1:
             powers = self.periods * (scatter + np.abs(mean) ** 2)
-            return replace(self, real=np.zeros((0, 0)), imag=None, total=total, powers=powers)
+            return replace(bare, real=np.zeros((0, 0)), imag=None, total=total, powers=powers)
         products = self.periods * (scatter + np.outer(mean, mean.conj()))
         imag = products.imag if np.iscomplexobj(products) else None
-        return replace(self, real=products.real, imag=imag, total=total, powers=None)
+        return replace(bare, real=products.real, imag=imag, total=total, powers=None)
 
 
 def summed(
     chunks: Iterable[Spectra],
     lengths: Iterable[int],
     keeps_covariance: Callable[[int], bool] = lambda length: True,
+    shots_kept: Callable[[int], int] = lambda length: 0,
 ) -> Iterator[Sums]:
     """Blocks of so many shots, for as long as the chunks last."""
     stream, rest = filter(len, chunks), None
@@ -137,7 +146,9 @@ def summed(
         while missing:
             if not (rest := rest or next(stream, None)):
                 return
-            more = Sums.of(rest[:missing], keeps_covariance(length))
+            more = Sums.of(
+                rest[:missing], keeps_covariance(length), shots_kept(length) - length + missing
+            )
             sums = sums + more if sums else more
             rest, missing = rest[missing:], missing - more.periods
         assert sums, "a block has one shot or more"

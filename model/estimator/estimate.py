@@ -25,12 +25,15 @@ RIVAL = 0.25  # a path that was left out matters from this share of the weakest 
 @dataclass(frozen=True)
 class Path:
     """`delay` and `delay_std` are in seconds. `power` is the mean square of the path's gain,
-    and `phase` the angle of its steady part, if it has one."""
+    and `phase` the angle of its steady part, if it has one. With [motion], `doppler` is in Hz, and
+    the delay grows by `rate` seconds a second."""
 
     delay: float
     delay_std: float
     power: float
     phase: float | None = None
+    doppler: float | None = None
+    rate: float | None = None
 
 
 @dataclass(frozen=True)
@@ -126,18 +129,12 @@ def estimate_of(
         return Estimate([], found + ([notice("no-path", asked=asked)] if asked else []))
     least = UNEXPLAINED * inside[0].power * (len(fits) > 1)  # one fit has its own limit
     paths = [path for path in inside if path.power >= least]
-    shown, left_out = paths[:asked], paths[asked or len(paths) :]
+    shown, of_the_count = strongest_of(paths, asked)
     found = [each for fit in fits if set(fit.inside) & set(shown) for each in fit.notices(shown)]
     if set(peaks) & set(shown):
         found.append(notice("diffuse"))
-    if asked and len(shown) < asked:
-        found.append(notice("paths-missing", asked=asked, found=len(shown)))
-    elif left_out and left_out[0].power > RIVAL * shown[-1].power:
-        found.append(notice("paths-left-out", asked=asked, delay=left_out[0].delay))
-    elif left_out:
-        found.append(notice("weaker-paths", asked=asked, count=len(left_out)))
     once: dict[str, Notice] = {}
-    for each in found:
+    for each in found + of_the_count:
         once.setdefault(each.code, each)
 
     total = sum(path.power for path in inside) + max(diffuse - sum(p.power for p in peaks), 0)
@@ -146,6 +143,18 @@ def estimate_of(
         missed += sum(path.power for path in fit.inside) * (
             fit.answer.fit.unexplained if fit.answer else 0
         )
-    shown.sort(key=lambda path: path.delay)
     unexplained = float(np.clip(missed / (total or 1.0), 0, 1))
     return Estimate(shown, list(once.values()), unexplained)
+
+
+def strongest_of(paths: list[Path], asked: int | None) -> tuple[list[Path], list[Notice]]:
+    """As many as were asked for, in ascending delay, and what there is to say of the others."""
+    paths = sorted(paths, key=lambda path: -path.power)
+    shown, left_out, found = paths[:asked], paths[asked or len(paths) :], []
+    if asked and len(shown) < asked:
+        found.append(notice("paths-missing", asked=asked, found=len(shown)))
+    elif left_out and left_out[0].power > RIVAL * shown[-1].power:
+        found.append(notice("paths-left-out", asked=asked, delay=left_out[0].delay))
+    elif left_out:
+        found.append(notice("weaker-paths", asked=asked, count=len(left_out)))
+    return sorted(shown, key=lambda path: path.delay), found

@@ -1,5 +1,6 @@
 """The estimator for the blocks of one design, whichever its front end."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -35,15 +36,22 @@ _FAR_BELOW = 10  # a stretch whose peak is this far below the paths asked for ho
 class Estimator:
     """It keeps nothing of a block, so no result depends on the one before."""
 
-    def __init__(self, design: AnyDesign) -> None:
+    def __init__(self, design: AnyDesign, is_counted: bool = True) -> None:
+        """If the paths are not counted, the setup's `paths` is left to the caller."""
+        self._asked = design.setup.paths if is_counted else None
         self._response, self._setup = response_of(design), design.setup
         self._calibrations: dict[int, np.ndarray | None] = {}
 
-    def estimate(self, block: Sums, profile: Profile | None = None) -> Estimate:
-        """`profile` is the block's, if the caller has made it already."""
-        response, asked = self._response, self._setup.paths
+    def estimate(
+        self, block: Sums, profile: Profile | None = None, near: Sequence[float] = ()
+    ) -> Estimate:
+        """`profile` is the block's, if the caller has made it already. If paths are known to lie
+        `near` some delays, the rest of a long window is left out."""
+        response, asked = self._response, self._asked
         profile = profile or response.profile(block)
         stretches, fits = response.stretches(block, profile), list[Fitted]()
+        if near:
+            stretches = [s for s in stretches if any(s.owned[0] <= at < s.owned[1] for at in near)]
         tail = None if response.needs_scatter else tail_of(profile)
         for stretch in stretches:
             powers = sorted(path.power for fit in fits for path in fit.inside)
@@ -80,7 +88,7 @@ class Estimator:
         return stretch.origin + stretch.length * np.sort(delays_with_errors(search.forced())[0])
 
     def _estimate(self, fits: list[Fitted], profile: Profile, tail: Tail | None) -> Estimate:
-        asked, distinct = self._setup.paths, [path for fit in fits for path in fit.inside]
+        asked, distinct = self._asked, [path for fit in fits for path in fit.inside]
         if tail:
             energy, peaks = tail.energy(profile.window), tail_peaks(profile, tail, distinct, asked)
             estimate = estimate_of(fits, asked, peaks, energy)

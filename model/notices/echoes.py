@@ -58,6 +58,16 @@ SENTENCES = {
     "shots-cancel": "the block's shots cancel in their mean, which keeps {percent:.2g} % of their "
     "energy: a mixer offset or Doppler shift, jitter, drift, modulation or interference; use "
     '--block 1, or `sync = "signal"` in [timing]',
+    "moving-path": "an echo near {delay:.4g} s has a Doppler shift of about {doppler:+.3g} Hz, so "
+    "it is smeared or missing in the block's mean; add [motion] to the setup, or use --block 1",
+    "shift-spread": "the echo at {delay:.4g} s has no one Doppler shift: it changes its speed or "
+    "its strength within the block; use shorter blocks",
+    "many-shifts": "the block holds more Doppler shifts than can be followed, so paths may be "
+    "missing or smeared; use shorter blocks",
+    "background-unknown": "the background is not known before the fourth block, so echoes may be "
+    "missing or doubled; for a file, give a --block well under `background.memory`",
+    "background-changed": "most of what is left looks like the background itself, so a path may be "
+    "no more than a change of its level or timing; record the empty scene again",
     "smeared": "an echo moves by {spread:.2g} s RMS within the block, by drift or jitter, which "
     "smears it; check `period` and the trigger, or use shorter blocks",
     "moving": "an echo moves by {spread:.2g} s RMS within the block, by drift or jitter; its delay "

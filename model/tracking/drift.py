@@ -77,15 +77,20 @@ def common_drift(tracks: list[Track]) -> Drift | None:
     return Drift(rate, deviation) if abs(rate) > _SIGNIFICANCE * deviation else None
 
 
-def tracker_for(cells: float) -> Tracker:
-    """`cells` is the period over the resolution."""
-    return Tracker(gate=min(1 / cells, 0.25))
+def tracker_for(cells: float, window: float = 1.0) -> Tracker:
+    """`cells` is the period over the resolution, and `window` the share of it that is searched."""
+    return Tracker(gate=min(1 / cells, 0.25), reach=window / 4)
 
 
-def follow(tracker: Tracker, time: float, estimate: Estimate, period: float) -> list[Track]:
-    """`time` is the middle of the block, in periods."""
-    rows = np.array([(p.delay / period, p.delay_std / period, p.power) for p in estimate.paths])
-    return tracker.update(time, *rows.reshape(-1, 3).T)
+def follow(
+    tracker: Tracker, time: float, estimate: Estimate, period: float, periods: int = 1
+) -> list[Track]:
+    """`time` is the middle of a block of so many `periods`, in periods."""
+    rows = [
+        (p.delay / period, p.delay_std / period, p.power, (p.doppler or np.nan) * period * periods)
+        for p in estimate.paths
+    ]
+    return tracker.update(time, *np.reshape(rows, (-1, 4)).T)
 
 
 def probe_drift(

@@ -8,11 +8,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from tauscope.model.tracking.doppler import FASTEST
+
 _REMEMBERED = 8  # sightings that give a track its speed
 _MAX_TRACKS = 512
 _BREAK = 10  # standard deviations off its line, from which a path has jumped
 _UNSETTLED = 3  # sightings; the block that holds a jump shows neither the old nor the new place
 _RIVAL_SILENCE = 0.7  # of the longest
+_SWERVE = 2.5  # of its last step: how far a path that turns round ends from where it was heading
+_UNLIKE = 0.6  # of their sum: powers 6 dB apart
 _SHIFT_TRIALS = 4  # the strongest paths, whose pairings suggest a common shift
 
 
@@ -83,7 +87,28 @@ class Track:
         default_factory=lambda: deque(maxlen=_REMEMBERED)
     )
     left: tuple[Line, float] | None = None
+    shift: float = np.nan  # cycles a block, where its Doppler shift was measured
+    is_confirmed: bool = False  # whether it last turned up where it was expected, and not by chance
     _lately: Line = field(default_factory=Line)
+
+    @property
+    def step(self) -> float:
+        """The speed between its last two sightings."""
+        if len(self.recent) < 2:
+            return 0.0
+        (then, there, _), (now, here, _) = self.recent[-2], self.recent[-1]
+        return (here - there) / (now - then)
+
+    def rate(self) -> tuple[float, float] | None:
+        """Its speed and that speed's deviation, from as many sightings as lie on one line."""
+        line, found = Line(), None
+        for sighting in reversed(self.recent):
+            line.add(*sighting)
+            if line.xx > 0:
+                if line.points > 2 and line.yy - line.xy**2 / line.xx > 3 * line.points:
+                    break
+                found = line.xy / line.xx, line.xx**-0.5
+        return found
 
     def begin_again(self) -> None:
         """After a jump, what came before says nothing of where the path will be."""
@@ -110,19 +135,28 @@ class Track:
 
 
 class Tracker:
-    """`gate` is how far from its predicted place a path may turn up and still be itself."""
+    """`gate` is how far from its predicted place a path may turn up and still be itself. One
+    whose speed is not known yet may have gone as far as `reach`."""
 
-    def __init__(self, gate: float) -> None:
-        self._gate = gate
+    def __init__(self, gate: float, reach: float = 0.25) -> None:
+        self._gate, self._reach = gate, reach
         self.tracks: list[Track] = []
         self._started = 0
         self._time = -np.inf
 
     def update(
-        self, time: float, delays: np.ndarray, deviations: np.ndarray, powers: np.ndarray
+        self,
+        time: float,
+        delays: np.ndarray,
+        deviations: np.ndarray,
+        powers: np.ndarray,
+        shifts: np.ndarray | None = None,
     ) -> list[Track]:
         """The track of each path of one block, in the order given."""
-        matches = self._match(time, delays, powers) if self.tracks and len(delays) else {}
+        shifts = np.full(len(delays), np.nan) if shifts is None else shifts
+        matches = self._match(time, delays, powers, shifts) if self.tracks and len(delays) else {}
+        expected = set(matches)
+        matches |= self._moved(time, delays, powers, matches)
         found = []
         for index, delay in enumerate(delays):
             if index in matches:
@@ -131,6 +165,8 @@ class Tracker:
                 self._started += 1
                 track, position = Track(self._started), delay
                 self.tracks.append(track)
+            track.shift = float(shifts[index])
+            track.is_confirmed = index in expected and len(track.recent) > 1
             track.sight(time, float(position), float(deviations[index]), float(powers[index]))
             found.append(track)
         if len(self.tracks) > _MAX_TRACKS:
@@ -140,7 +176,7 @@ class Tracker:
         return found
 
     def _match(
-        self, time: float, delays: np.ndarray, powers: np.ndarray
+        self, time: float, delays: np.ndarray, powers: np.ndarray, shifts: np.ndarray
     ) -> dict[int, tuple[Track, float]]:
         tracks = self.tracks
         predicted = np.array([t.position + t.speed * (time - t.time) for t in tracks])
@@ -149,6 +185,14 @@ class Tracker:
         # Power and recency only break ties: a fading path's power says little.
         unlike = np.abs(powers[:, None] - before) / (powers[:, None] + before + 1e-300)
         extra = 0.05 * unlike + 0.05 * ~is_current
+        # Two paths at one delay differ in their Doppler shifts.
+        apart = np.abs(shifts[:, None] - [track.shift for track in tracks])
+        extra += 0.3 * np.nan_to_num(np.minimum(apart, 1))
+        offsets = wrapped(delays[:, None] - predicted)
+        # One that changes its speed is nearer to where its last step leads.
+        stepped = np.array([t.position + t.step * (time - t.time) for t in tracks])
+        is_nearer = is_current & (np.abs(wrapped(delays[:, None] - stepped)) < np.abs(offsets))
+        predicted = np.where(is_nearer, stepped, predicted)
         offsets = wrapped(delays[:, None] - predicted)
 
         shift, (cost, pairs) = 0.0, self._assign(offsets, extra)
@@ -163,9 +207,35 @@ class Tracker:
                 if tried < cost and (is_alone or 2 * len(paired) > max(len(delays), 2)):
                     shift, cost, pairs = trial, tried, paired
         return {
-            row: (tracks[column], predicted[column] + shift + wrapped(offsets[row, column] - shift))
-            for row, column in pairs
+            row: (tracks[at], predicted[row, at] + shift + wrapped(offsets[row, at] - shift))
+            for row, at in pairs
         }
+
+    def _moved(
+        self,
+        time: float,
+        delays: np.ndarray,
+        powers: np.ndarray,
+        matches: dict[int, tuple[Track, float]],
+    ) -> dict[int, tuple[Track, float]]:
+        """Of the paths left over: those whose tracks are too new to have a speed, or swerved."""
+        if not (rows := [row for row in range(len(delays)) if row not in matches]):
+            return {}
+        taken = {track.number for track, _ in matches.values()}
+        tracks = [t for t in self.tracks if t.time == self._time and t.number not in taken]
+        if not tracks:
+            return {}
+        elapsed = time - self._time
+        steps = np.array([track.step * elapsed for track in tracks])
+        is_new = np.array([len(track.recent) == 1 for track in tracks])
+        reaches = np.where(is_new, min(FASTEST * elapsed, self._reach), _SWERVE * np.abs(steps))
+        predicted = [track.position for track in tracks] + steps
+        offsets = wrapped(delays[rows, None] - predicted)
+        before, now = np.array([track.power for track in tracks]), powers[rows, None]
+        unlike = np.abs(now - before) / (now + before + 1e-300)
+        scaled = offsets * self._gate / np.minimum(reaches + self._gate, self._reach + self._gate)
+        pairs = self._assign(scaled, np.where(unlike > _UNLIKE, 1, 0.05 * unlike))[1]
+        return {rows[row]: (tracks[at], predicted[at] + offsets[row, at]) for row, at in pairs}
 
     def _assign(
         self, offsets: np.ndarray, extra: np.ndarray

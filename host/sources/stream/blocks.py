@@ -6,9 +6,10 @@ from dataclasses import dataclass, field, replace
 from tauscope.host.console import warn
 from tauscope.host.sources.source import SourceBlock
 from tauscope.host.sources.stream.pieces import Piece
-from tauscope.model.core.response import Response
 from tauscope.model.core.sums import Spectra, Sums
+from tauscope.model.designs import AnyDesign, response_of
 from tauscope.model.notices import Notice
+from tauscope.model.tracking.focusing import shots_kept
 
 _KEPT_NOTICES = 8  # a block may be a whole file, with any number of faults
 _HABIT = 3  # times of falling behind that earn a warning; a run's start may cost one
@@ -17,19 +18,19 @@ _MOST_DROPPED = 100  # blocks in a row; a host that never catches up must still 
 Finished = tuple[SourceBlock, Sums | None]  # with the sums of its reference
 
 
-def blocks_of(pieces: Iterable[Piece], length: int, response: Response) -> Iterator[Finished]:
+def blocks_of(pieces: Iterable[Piece], length: int, design: AnyDesign) -> Iterator[Finished]:
     """As with a file, a last block is kept if it is the only one, or has half the length."""
     block, is_first = _Unfinished(), True
-    with_covariance = response.keeps_covariance(length)
+    with_covariance, kept = response_of(design).keeps_covariance(length), shots_kept(design, length)
     for piece in pieces:
         block.notices.update(dict.fromkeys(piece.notices[: _KEPT_NOTICES - len(block.notices)]))
         block.skipped += piece.skipped
         start = 0
         while start < len(piece.rows):
             part = slice(start, start + length - block.periods)
-            block.sums = _added(block.sums, piece, part, with_covariance)
+            block.sums = _added(block.sums, piece, part, with_covariance, kept - block.periods)
             if piece.reference:
-                block.reference = _added(block.reference, piece.reference, part, with_covariance)
+                block.reference = _added(block.reference, piece.reference, part, with_covariance, 0)
             block.level = None if piece.level is None else max(piece.level, block.level or 0.0)
             start = part.stop
             if block.periods == length:
@@ -76,6 +77,6 @@ class _Unfinished:
         return block, self.reference
 
 
-def _added(sums: Sums | None, piece: Piece, part: slice, with_covariance: bool) -> Sums:
-    more = Sums.of(Spectra(piece.rows, piece.clipped)[part], with_covariance)
+def _added(sums: Sums | None, piece: Piece, part: slice, with_covariance: bool, kept: int) -> Sums:
+    more = Sums.of(Spectra(piece.rows, piece.clipped)[part], with_covariance, kept)
     return sums + more if sums else more

@@ -11,7 +11,7 @@ from tauscope.host.sources.stream.pieces import Piece
 from tauscope.host.sources.stream.tape import Tape
 from tauscope.model.bank.design import Design
 from tauscope.model.core.sums import Sums
-from tauscope.model.designs import AnyDesign, response_of
+from tauscope.model.designs import AnyDesign
 from tauscope.model.errors import InputError
 from tauscope.model.notices import notice
 from tauscope.model.setup import Setup
@@ -56,7 +56,7 @@ def stream_blocks(
     """Blocks are dropped while the source `is_behind`."""
 
     def cut(outputs: Iterable[Piece]) -> Iterator[Finished]:
-        blocks = blocks_of(outputs, length, response_of(design))
+        blocks = blocks_of(outputs, length, design)
         return keeping_up(blocks, is_behind) if is_behind else blocks
 
     if isinstance(design, WindowDesign):
@@ -103,7 +103,7 @@ def _through_window(
 
 
 def with_origin(block: SourceBlock, reference: Reference, around: Sums) -> SourceBlock:
-    first = reference.first_path(block.sums, around)
+    first = reference.first_path(around)
     lock = replace(
         block.lock or Lock(), origin=first.delay, origin_std=first.deviation, shape=first.shape
     )
