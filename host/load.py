@@ -30,6 +30,11 @@ def load_setup(path: str | Path) -> Setup:
 
 
 def load_front_end(setup: Setup) -> FrontEnd:
+    if setup.sweep:
+        raise InputError(
+            "the setup has [sweep], so there are no samples to design for, make or take; "
+            "measure a sweep with `tauscope estimate SETUP SWEEP`"
+        )
     pulse, analog = setup.pulse, setup.filter
     pulse_samples = filter_samples = None
     key = "pulse.file"

@@ -30,8 +30,8 @@ from tauscope.host.sources.full_rate import open_full_rate, periods_of
 from tauscope.host.units import quantity
 from tauscope.model.errors import InputError
 from tauscope.model.front_end import FrontEnd, emulate
-from tauscope.model.front_end.filters import Measured
 from tauscope.model.notices import Notice, notice, notice_keys
+from tauscope.model.sweep.channel import Channel
 
 _SWEEP_PERIODS = 256
 _MAX_REPEATED_SAMPLES = 1 << 26
@@ -149,11 +149,11 @@ def _from_recording(front_end: FrontEnd, args: argparse.Namespace) -> _Emulated:
 
 def _from_sweep(front_end: FrontEnd, sweep: Sweep, args: argparse.Namespace) -> _Emulated:
     path = sweep.path
-    if args.traces or args.channel or args.sample_rate or args.where or args.transpose:
+    if args.traces or args.sample_rate or args.where or (args.channel and not sweep.packets):
         raise InputError(f"{path}: a sweep takes only --variable, --start and --repeat")
-    frequencies, period = sweep.frequencies, front_end.setup.period
-    advance = np.exp(2j * np.pi * frequencies * (args.start or 0.0))
-    channel = Measured(frequencies, sweep.parameter(args.variable) * advance)
+    sweep = sweep.chosen(args.variable, selection_of(args)) if sweep.packets else sweep
+    (frequencies, values), period = sweep.known(args.variable), front_end.setup.period
+    channel = Channel(frequencies, values * np.exp(2j * np.pi * frequencies * (args.start or 0.0)))
     reaches_zero = channel.response(np.zeros(1))[0] != 0
     low, high = 0 if reaches_zero else frequencies[0], frequencies[-1]
     advice = _band_that_fits(low, high, period)
@@ -162,6 +162,9 @@ def _from_sweep(front_end: FrontEnd, sweep: Sweep, args: argparse.Namespace) -> 
         notices.append(
             notice("sweep-steps", step=quantity(step, "Hz", 3), reach=quantity(1 / step, "s", 3))
         )
+    elif (latest := channel.latest_echo) > period:
+        reach, period_text = quantity(latest, "s", 4), quantity(period, "s", 4)
+        notices.append(notice("echo-folded", delay=reach, period=period_text))
     return _Emulated(
         iter([emulate.steady_period(front_end, channel)[None]]),
         1,

@@ -13,15 +13,15 @@ from tauscope.host.commands.file_arguments import (
 )
 from tauscope.host.commands.report import add_report_arguments, chosen_outputs, report
 from tauscope.host.files import writers
-from tauscope.host.load import load_front_end, load_setup
+from tauscope.host.load import load_setup
 from tauscope.host.outputs.gain_file import gain_file, read_symbols
-from tauscope.host.sources.file import file_source, no_samples
+from tauscope.host.sources.file import no_samples, setup_source
 from tauscope.model.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("setup", metavar="SETUP", help="the setup file")
-    parser.add_argument("capture", metavar="CAPTURE", help="samples, or a recorded run")
+    parser.add_argument("capture", metavar="CAPTURE", help="samples, a sweep, or a recorded run")
     add_report_arguments(parser)
     parser.add_argument("--gains", metavar="FILE", help="write each path's gain in each period")
     parser.add_argument(
@@ -37,18 +37,17 @@ def run(args: argparse.Namespace) -> None:
     if args.gains and args.block:
         raise InputError("--gains needs one set of delays for the whole file; leave --block out")
     setup = load_setup(args.setup)
-    if args.gains and (setup.is_windowed or args.traces):
-        raise InputError("--gains needs whole periods; with a window or shots, use --block 1")
+    if args.gains and (setup.is_windowed or args.traces or setup.sweep):
+        raise InputError("--gains needs whole periods; for a window, shots or sweeps use --block 1")
     if args.gains and setup.timing.sync == "signal":
         raise InputError("--gains does not follow the signal's clock; remove `timing.sync`")
-    front_end = load_front_end(setup)
     plotted: list[np.ndarray] = []
     outputs = chosen_outputs(setup, args, plotted)
     if args.gains:
         file = writers.Output(args.gains, input_files(setup, args))
         symbols = read_symbols(args.symbols) if args.symbols else None
         outputs.append(partial(gain_file, file, symbols, plotted))
-    source = file_source(args.capture, front_end, selection_of(args), args.block)
+    source = setup_source(args.capture, setup, selection_of(args), args.block, args.relative)
     if args.gains and not source.capture:
         raise no_samples(args.capture)
     report(source, outputs, args)

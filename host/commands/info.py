@@ -48,8 +48,8 @@ def run(args: argparse.Namespace) -> None:
     format, selection = format_of(path, args.format), selection_of(args)
     if is_recording(path):
         facts |= _recorded_run(path)
-    elif sweep := sweep_in(path, selection):
-        facts |= _sweep(sweep, "touchstone" if format == "touchstone" else "sweep")
+    elif sweep := _sweep_in(path, selection):
+        facts |= _sweep(sweep, "sweep" if format == "csv" else format)
     else:
         facts |= _signal(path, selection)
     notices = facts.pop("notices", [])
@@ -58,6 +58,13 @@ def run(args: argparse.Namespace) -> None:
         return
     rows = (f"{key.replace('_', ' '):<13}{_text(key, value)}" for key, value in facts.items())
     print(*rows, *notices, sep="\n")
+
+
+def _sweep_in(path: Path, selection: Selection) -> Sweep | None:
+    try:
+        return sweep_in(path, selection)
+    except AmbiguousVariable:
+        return None
 
 
 def _signal(path: Path, selection: Selection) -> Facts:
@@ -120,7 +127,7 @@ def _recorded_run(path: Path) -> Facts:
 def _sweep(sweep: Sweep, format: str) -> Facts:
     return {
         "format": format,
-        "channels": len(sweep.names),
+        "channels": sweep.parameters.shape[1],
         "samples": len(sweep.frequencies),
         "complex": True,
         "band": sweep.frequencies[[0, -1]].tolist(),

@@ -13,10 +13,11 @@ from tauscope.host.files.scopes.vendors import facts_in_name, with_facts
 from tauscope.host.files.signal import ReadOptions, Signal
 from tauscope.host.files.streams.binary import RAW_TYPES, Storage, open_npy, open_raw
 from tauscope.host.files.streams.sample_type import type_checked
+from tauscope.host.files.sweeps.arrays import array_sweep
 from tauscope.host.files.sweeps.sweep import Sweep, table_sweep
 from tauscope.host.files.sweeps.touchstone import read_sweep
 from tauscope.host.files.tables.header import columns_of
-from tauscope.host.files.tables.reader import is_sweep, layout_of, open_table
+from tauscope.host.files.tables.reader import IS_SWEEP, is_sweep, layout_of, open_table
 from tauscope.host.files.text import encoding_of, first_bytes
 from tauscope.model.errors import InputError
 
@@ -88,6 +89,8 @@ def sweep_in(path: Path, options: ReadOptions) -> Sweep | None:
     format = format_of(path, options.format)
     if format == "sweep" or (format == "csv" and is_sweep(columns_of(layout_of(path, options)))):
         return table_sweep(path, options)
+    if format in CONTAINERS:
+        return array_sweep(path, format, options)
     return read_sweep(path) if format == "touchstone" else None
 
 
@@ -98,10 +101,7 @@ def open_signal(path: str | Path, options: ReadOptions | None = None) -> Signal:
     if format in CONTAINERS:
         signal = without_time_columns(open_variables(path, format, options))
     elif format in ("touchstone", "sweep"):
-        raise InputError(
-            f"{path}: is a sweep over frequency; make a capture of it with "
-            "`tauscope emulate`, or name it as a measured filter"
-        )
+        raise InputError(f"{path}: {IS_SWEEP}")
     elif options.variable or options.where:
         raise InputError(
             f"{path}: a {format} file has no variables; leave out --variable and --where "

@@ -119,14 +119,14 @@ def read_response(path: str | Path) -> tuple[np.ndarray, np.ndarray]:
         sweep = read_sweep(path)
         if len(sweep.names) > 4:
             raise InputError(f"{path}: a filter has two ports; export those as .s2p")
-        return sweep.frequencies, sweep.parameter("S21" if len(sweep.names) == 4 else None)
+        return sweep.known("S21" if len(sweep.names) == 4 else None)
     if format != "csv":
         raise InputError(
             f"{path}: give Touchstone, or rows of frequency, real, imaginary or of frequency, dB, "
             "degrees"
         )
     sweep = table_sweep(path, ReadOptions())
-    return sweep.frequencies, sweep.parameter("S21" if len(sweep.names) > 1 else None)
+    return sweep.known("S21" if len(sweep.names) > 1 else None)
 
 
 def _small(path: Path) -> Path:

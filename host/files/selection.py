@@ -18,8 +18,6 @@ class Selection(ReadOptions):
 
     may_guess: ClassVar[bool] = True
 
-    transpose: bool = False
-    channel: str | None = None
     iq: bool = False
     sample_rate: float | None = None
     coding: str | None = None

@@ -31,6 +31,8 @@ class ReadOptions:
     where: str | None = None
     decimal: Literal["point", "comma"] | None = None
     traces: bool = False
+    transpose: bool = False
+    channel: str | None = None
     header: int | None = None
     time_unit: str | None = None
 

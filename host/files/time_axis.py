@@ -108,6 +108,12 @@ def round_rate(rate: float, error: float) -> float:
     return float(rate)
 
 
+def last_digits(values: np.ndarray) -> np.ndarray:
+    """The size of each value's last digit, if all were written alike."""
+    significant, quantum = _rounding(values)
+    return np.maximum(quantum, _decade(values) * 10.0 ** (1 - significant))
+
+
 def _decade(values: np.ndarray) -> np.ndarray:
     return 10.0 ** np.floor(np.log10(np.maximum(np.abs(values), 1e-200)) + 1e-12)
 

@@ -5,16 +5,29 @@ from pathlib import Path
 from tauscope.host.files.formats import locate
 from tauscope.host.files.selection import Selection, open_selected
 from tauscope.host.files.signal import Signal
+from tauscope.host.load import load_front_end
 from tauscope.host.sources.capture import capture_of
 from tauscope.host.sources.locked import locked_capture, locked_shots
 from tauscope.host.sources.recording import is_recording, read_recording
 from tauscope.host.sources.samples import modelled_source
 from tauscope.host.sources.shots import open_shots, shot_source
 from tauscope.host.sources.source import Source
+from tauscope.host.sources.sweep import open_sweep, sweep_source
 from tauscope.model.bank.design import design_bank
 from tauscope.model.errors import InputError
 from tauscope.model.front_end import FrontEnd
+from tauscope.model.setup import Setup
 from tauscope.model.window.design import design_window
+
+
+def setup_source(
+    name: str | Path, setup: Setup, selection: Selection, block: int | None, relative: bool = False
+) -> Source:
+    """A sweep's front end comes from its file, and any other from the setup."""
+    if setup.sweep:
+        sweep = open_sweep(Path(name), setup, selection)
+        return sweep_source(sweep, setup, selection, block, relative)
+    return file_source(name, load_front_end(setup), selection, block)
 
 
 def file_source(

@@ -22,7 +22,8 @@ class Manifold:
     paper's d[n]. A gain that is white in time adds the small term `spread` to `table`, and puts
     the share `floor` of its energy into other directions. `steady_noise` is a factor of the
     noise's spectrum at the Doppler of a steady gain. A mixer moved the harmonic `carrier` to 0.
-    Paths are sought at the `allowed` delays only, if those are given.
+    Paths are sought at the `allowed` delays only, if those are given. Each of the `hints` is a set
+    of delays to start from, where missing bands or a loss keep ESPRIT from finding one.
     """
 
     harmonics: np.ndarray
@@ -36,6 +37,7 @@ class Manifold:
     floor: float = 0.0
     carrier: float = 0.0
     allowed: tuple[float, float] | None = None
+    hints: tuple[np.ndarray, ...] = ()
 
     @property
     def size(self) -> int:
@@ -118,7 +120,7 @@ class Manifold:
     @cached_property
     def offset_band(self) -> int:
         """The row of d[n] that these coordinates say least about."""
-        outputs = self.whitening @ np.linalg.inv(self.to_bands)
+        outputs = self.whitening @ np.linalg.pinv(self.to_bands)
         return int(np.argmin(np.linalg.norm(outputs, axis=0)))
 
     def rescaled(self, factors: np.ndarray) -> "Manifold":

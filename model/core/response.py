@@ -11,6 +11,7 @@ from tauscope.model.core.manifold import Manifold
 from tauscope.model.core.profile import Compressor, Profile
 from tauscope.model.core.sums import Spectra, Sums, summed
 from tauscope.model.front_end import FrontEnd
+from tauscope.model.notices import Notice
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,8 @@ class Response(ABC):
     is_circle: bool  # whether the delays go round a whole period
     history = 0  # periods that pass before the first output
     needs_scatter = False  # whether one shot has too few bands to show its own noise
+    is_line = False  # whether the echoes are a cable's, whose tails are loss and no room
+    is_reflection = False  # whether a gain is the share of the wave that came back
     alias_error = 0.0  # seconds RMS that aliases add to a delay, where no manifold holds them
 
     @abstractmethod
@@ -112,6 +115,18 @@ class Response(ABC):
 
     def echoes(self, delays: np.ndarray, gains: np.ndarray) -> Trace | None:
         """Likewise, the samples that these paths would give."""
+        return None
+
+    def delay_error(self, delay: float) -> float:
+        """Seconds RMS that a path may be off by, beyond what the fit of a manifold shows."""
+        return self.alias_error
+
+    def notices(self, sums: Sums, delays: np.ndarray) -> list[Notice]:
+        """What the front end has to say of a block in which these paths were found."""
+        return []
+
+    def impedance(self, sums: Sums) -> tuple[np.ndarray, np.ndarray] | None:
+        """Delays, and the ohms of a line there."""
         return None
 
     def keeps_covariance(self, periods: int) -> bool:

@@ -142,7 +142,7 @@ class FrontEnd:
 
     def _check(self, passband: float) -> None:
         setup, sampler = self.setup, self.setup.sampler
-        if isinstance(self.pulse, Dirac) and self.filter is None:
+        if isinstance(self.pulse, Dirac) and self.filter is None and not setup.sweep:
             raise InputError(
                 "filter: an ADC cannot sample a Dirac pulse directly; "
                 'add a [filter] table, such as `kind = "ideal"`'

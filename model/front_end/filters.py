@@ -10,6 +10,8 @@ from tauscope.model.errors import InputError
 from tauscope.model.front_end.interpolation import OVERSAMPLING, PeriodicSpline
 from tauscope.model.setup import FilterTable
 
+_EARLIEST = 0.125  # of 1 / step
+
 
 class Filter(ABC):
     """`support` holds the impulse response, and |f| < `bandwidth` the passband."""
@@ -109,6 +111,9 @@ class Measured(Filter):
         turns = values[1:] * values[:-1].conj()
         slopes = np.angle(turns) / (2 * np.pi * np.diff(frequencies))
         self._delay = -float(np.average(slopes, weights=np.abs(turns) + 1e-300))
+        # The phase tells a delay only up to 1 / step, and no filter answers long before its input.
+        if self._delay * (step := float(np.diff(frequencies).min())) < -_EARLIEST:
+            self._delay += 1 / step
         flattened = values * np.exp(2j * np.pi * frequencies * self._delay)
         self._curve = CubicSpline(frequencies, flattened)
         self.bandwidth = float(np.max(np.abs(frequencies)))
@@ -117,12 +122,14 @@ class Measured(Filter):
 
     def response(self, frequencies: np.ndarray) -> np.ndarray:
         at = np.abs(frequencies) if self.is_real else frequencies
-        values = self._curve(np.clip(at, self._low, self._high))
-        values = values * np.exp(-2j * np.pi * at * self._delay)
+        values = self._within(np.clip(at, self._low, self._high))
         values = np.where((at >= self._low) & (at <= self._high), values, 0)
         if not self.is_real:
             return values
         return values.real + 1j * np.sign(frequencies) * values.imag
+
+    def _within(self, frequencies: np.ndarray) -> np.ndarray:
+        return self._curve(frequencies) * np.exp(-2j * np.pi * frequencies * self._delay)
 
     def impulse(self, times: np.ndarray) -> np.ndarray:
         count, spline = self._impulse_table

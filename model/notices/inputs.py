@@ -34,8 +34,18 @@ SENTENCES = {
     "short-shot": "{spans}, so an echo may be missing or cut short; narrow `timing.window`",
     "sweeps-disagree": "{path} has frequencies twice, with readings that disagree, and they were "
     "averaged; if it holds several sweeps, save each in a file of its own",
+    "frequency-unit": "the frequencies of {path} reach only {top:g} and name no unit, so they were "
+    "taken as Hz; if they are not, name the unit, as in `frequency_MHz`",
+    "packets-shift": "the block's packets differ in timing by {spread:.2g} s RMS, which smears the "
+    "paths; give --relative to line them up, or --block 1",
+    "lumped-echo": "the echo at {delay:.4g} s grows with frequency, as that of a connector or a "
+    "pinch does: a small capacitance if its sign is -, and an inductance if it is +",
+    "echo-unfitted": "the sweep shows an echo near {delay:.4g} s that no path fits, so it is not "
+    "listed; --plot draws it",
     "sweep-steps": "the sweep's steps of {step} tell delays apart only within {reach}, less than "
     "the period; shorten `period`",
+    "echo-folded": "the sweep has an echo at {delay}, which a period of {period} folds to a false "
+    "delay; lengthen `period`, or measure the sweep as it is with `tauscope init`",
     "band-not-covered": "{path} covers {low} to {high}, and {share:.0%} of what the front end "
     "passes lies outside; {advice}",
     "repeated": "the recording is repeated {times} times, noise and all, so error bars may be too "
@@ -50,3 +60,4 @@ SENTENCES = {
     "other-setup": "the recorded {what} were designed for another pulse, filter or band, so the "
     "delays may be wrong; use the setup that the recording was made with",
 }
+NOTES = {"lumped-echo"}

@@ -36,5 +36,10 @@ SENTENCES = {
     "end at half the sample rate; aliases from beyond it will bias the delays",
     "reference-differs": "the reference differs from the nominal response by {share:.0%}; make "
     "sure that it holds one path only",
+    "sweep-range": "delays in {name} run from {reach}; the sweep's steps cannot tell a path from "
+    "one that is {repeat} later",
+    "no-step": "the sweep starts at {low}, far from 0 Hz, so it shows no impedance, and a line's "
+    "loss turns each echo's sign into another angle",
+    "packets-lost": "{path}: left out {count} packet(s) that are mostly 0 or NaN",
 }
-NOTES = {"nominal-filter"}
+NOTES = {"nominal-filter", "sweep-range", "no-step", "packets-lost"}

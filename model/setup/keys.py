@@ -1,7 +1,7 @@
 """The keys of a setup file and the rules between them. docs/setup.md explains each."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
@@ -9,6 +9,7 @@ from tauscope.model.setup.adc import AdcTable
 from tauscope.model.setup.bank import MAX_BANDS, BankTable
 from tauscope.model.setup.pulse import FilterTable, PulseTable
 from tauscope.model.setup.scene import BackgroundTable, MotionTable, check_scene
+from tauscope.model.setup.sweep import LIGHT_SPEED, SweepTable, with_stand_ins
 from tauscope.model.setup.table import Number, Positive, Table
 from tauscope.model.setup.thickness import ThicknessTable
 from tauscope.model.setup.timing import TimingTable
@@ -100,6 +101,7 @@ class Setup(Table):
     transmit: TransmitTable | None = None
     background: BackgroundTable | None = None
     motion: MotionTable | None = None
+    sweep: SweepTable | None = None
     _extra_samples: float = PrivateAttr(0.0)
 
     @property
@@ -127,10 +129,39 @@ class Setup(Table):
         start, end = self.timing.window or (0.0, self.period)
         return start, end
 
+    def for_sweep(
+        self, window: tuple[float, float], length: float, bands: int, is_reflection: bool
+    ) -> Self:
+        """With what the sweep itself tells: its delays repeat after `length`."""
+        setup = self.model_copy()
+        vars(setup)["timing"] = self.timing.model_copy(update={"window": list(window)})
+        vars(setup)["sampler"] = self.sampler.model_copy(update={"channels": bands})
+        vars(setup)["period"] = length
+        if "round_trip" not in self.model_fields_set:
+            vars(setup)["round_trip"] = is_reflection
+        return setup
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_sweep_has_no_pulse(cls, keys: Any) -> Any:
+        is_sweep = isinstance(keys, dict) and keys.get("sweep") is not None
+        return with_stand_ins(keys, set(cls.model_fields)) if is_sweep else keys
+
+    @model_validator(mode="after")
+    def _the_speed_is_given_once(self) -> Self:
+        if self.sweep and self.sweep.velocity_factor:
+            if self.speed:
+                raise ValueError("sweep.velocity_factor: `speed` is given too; remove one of them")
+            vars(self)["speed"] = self.sweep.velocity_factor * LIGHT_SPEED
+        return self
+
     @model_validator(mode="after")
     def _period_and_rate_agree(self) -> Self:
         """Fills in what was left out, without marking it as given."""
         sampler, window = self.sampler, self.timing.window
+        if self.sweep:
+            vars(self)["period"] = 2 * max(map(abs, window)) if window else 1.0
+            return self
         if not self.is_periodic:
             if not (sampler.rate and window):
                 raise ValueError(

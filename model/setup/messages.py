@@ -12,7 +12,7 @@ from tauscope.model.errors import InputError
 from tauscope.model.setup.keys import FORMAT_VERSION, Setup
 
 _EXAMPLES = {
-    "pulse": 'a [pulse] table with `file = "pulse.csv"` or a `shape`',
+    "pulse": 'a [pulse] table with `file = "pulse.csv"` or a `shape`, or [sweep] for a sweep',
     "sampler": "a [sampler] table with `channels = 24` (samples a period) or a `rate`",
 }
 

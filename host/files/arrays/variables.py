@@ -40,23 +40,23 @@ def open_variables(path: Path, format: str, options: ReadOptions) -> Signal:
             shape = (variables[names[0]].size, len(names))
             choices[name] = Variable(shape, partial(_shots, name, names, variables))
         parts = [wanted] if not wanted or wanted in choices else wanted.split(",")
-        names = [_choose(path, format, choices, part and part.strip()) for part in parts]
+        names = [chosen_variable(path, format, choices, part and part.strip()) for part in parts]
         signals = [choices[n].open() if n in series else _timed(n, variables) for n in names]
         signal = side_by_side(signals)
         if options.where:
             signal = signal.pick(_matching(signal, names[0], variables, options.where))
         else:
             near = _nearby(series.get(names[0], names)[0], variables)
-            signal = with_scan_steps(signal, {_leaf(key): variables[key] for key in near[::-1]})
+            signal = with_scan_steps(signal, {leaf(key): variables[key] for key in near[::-1]})
     shapes = {key: variable.shape for key, variable in variables.items()}
     return replace(signal, format=format, variable=",".join(names), variables=shapes)
 
 
-def _leaf(name: str) -> str:
+def leaf(name: str) -> str:
     return re.split(r"[./@]", name)[-1]
 
 
-def _choose(path: Path, format: str, variables: Variables, wanted: str | None) -> str:
+def chosen_variable(path: Path, format: str, variables: Variables, wanted: str | None) -> str:
     shapes = {name: variable.shape for name, variable in variables.items()}
     arrays = sorted((n for n in shapes if variables[n].size > 1), key=lambda n: -variables[n].size)
     listing = ", ".join(f"{name} {shapes[name]}" for name in arrays[:12]) or "no numeric array"
@@ -65,9 +65,7 @@ def _choose(path: Path, format: str, variables: Variables, wanted: str | None) -
         dotted = {name.replace("/", "."): name for name in variables}
         found = [name for dots, name in dotted.items() if f".{dots}".endswith(f".{key}")]
         found = found or [n for n in arrays if f".{key}." in f".{n.replace('/', '.')}"]
-        found = [
-            name for name in found if "*" in name or meaning(_leaf(name))[0] != "time"
-        ] or found
+        found = [name for name in found if "*" in name or meaning(leaf(name))[0] != "time"] or found
         found = [name for name in found if "*" in name] or found
         if key in dotted or len(found) == 1:
             return dotted.get(key) or found[0]
@@ -75,7 +73,7 @@ def _choose(path: Path, format: str, variables: Variables, wanted: str | None) -
             f"{path}: has {'more than one' if found else 'no'} variable {wanted!r}; "
             f"it holds {listing}"
         )
-    signals = [name for name in arrays if meaning(_leaf(name))[0] != "time"]
+    signals = [name for name in arrays if meaning(leaf(name))[0] != "time"]
     if not signals:
         raise InputError(f"{path}: holds no array of samples (pickled objects are never loaded)")
     if len(signals) > 1 and variables[signals[0]].size < _CLEAR_LEAD * variables[signals[1]].size:
@@ -133,7 +131,7 @@ def _timed(name: str, variables: Variables) -> Signal:
     other_end = signal.scan[-1] if signal.scan else signal.channels
     facts: Facts = {}
     for key in _nearby(name, variables):
-        (fact, unit), variable = meaning(_leaf(key)), variables[key]
+        (fact, unit), variable = meaning(leaf(key)), variables[key]
         unit = unit or variable.unit
         is_timed = signal.times or "rate" in facts or "step" in facts
         if fact == "time" and variable.size in (signal.samples, other_end):
@@ -175,7 +173,7 @@ def _matching(signal: Signal, name: str, variables: Variables, where: str) -> li
         if re.fullmatch(r"[+-]?\d+(\.\d*)?", side):
             sides.append(np.full(signal.channels, float(side)))
             continue
-        variable = variables[_choose(signal.path, "", variables, side or "=")]
+        variable = variables[chosen_variable(signal.path, "", variables, side or "=")]
         if variable.size != signal.channels:
             raise signal.error(
                 f"--where needs one value for each of the {signal.channels} columns of {name}, "

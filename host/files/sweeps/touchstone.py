@@ -6,6 +6,7 @@
 import io
 import re
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 from tauscope.host.files.sweeps.sweep import Sweep, ordered_sweep
@@ -39,7 +40,8 @@ def read_sweep(path: Path) -> Sweep:
         text = io.StringIO("\n".join(lines) + "\n")
         text.name = name
         with warnings.catch_warnings(action="ignore"):
-            frequencies, parameters = Touchstone(text).get_sparameter_arrays()
+            file = Touchstone(text)
+            frequencies, parameters = file.get_sparameter_arrays()
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
         raise InputError(
             f"{path}: truncated, or not a Touchstone file ({str(error).strip()}); export it again"
@@ -49,7 +51,8 @@ def read_sweep(path: Path) -> Sweep:
     numbers = range(1, parameters.shape[1] + 1)
     joint = "_" if len(numbers) > 9 else ""
     names = [f"S{row}{joint}{column}" for row in numbers for column in numbers]
-    return ordered_sweep(path, frequencies, parameters.reshape(len(frequencies), -1), names)
+    sweep = ordered_sweep(path, frequencies, parameters.reshape(len(frequencies), -1), names)
+    return replace(sweep, ohms=tuple(file.z0[0].real.tolist()))
 
 
 def _in_full(path: Path, line: str) -> str:

@@ -23,6 +23,10 @@ from tauscope.model.errors import InputError
 from tauscope.model.notices import Notice, notice
 
 TAKEN = "taken for samples"
+IS_SWEEP = (
+    "is a sweep over frequency; measure it with a setup that has [sweep], which `tauscope init` "
+    "writes, or make a capture of it with `tauscope emulate`"
+)
 _PROBED_ROWS = 4096
 
 
@@ -68,10 +72,7 @@ def open_table(path: Path, options: ReadOptions) -> Signal:
     table = _without_bare_header(_parsed(path, options))
     columns, layout = table.columns, table.layout
     if is_sweep(columns):
-        raise table.numbers.error(
-            "is a sweep over frequency; make a capture of it with `tauscope emulate`, or name it "
-            "as a measured filter"
-        )
+        raise table.numbers.error(IS_SWEEP)
     clock = None if layout.clock is None else layout.columns.index(layout.clock)
     axes = find_axes(columns, table.numbers.read(slice(0, _PROBED_ROWS), ALL), clock)
     if not (kept := axes.values):
