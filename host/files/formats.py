@@ -8,11 +8,20 @@ from tauscope.host.files.arrays.axes import without_time_columns
 from tauscope.host.files.arrays.containers import CONTAINERS
 from tauscope.host.files.arrays.variables import open_variables
 from tauscope.host.files.notes import notes_beside
-from tauscope.host.files.scopes.reader import KINDS, kind_by_magic, kind_by_name, open_scope
+from tauscope.host.files.scopes.pairs import half_to_open, with_header_half
+from tauscope.host.files.scopes.reader import (
+    KINDS,
+    header_doubts,
+    kind_by_magic,
+    kind_by_name,
+    open_scope,
+)
 from tauscope.host.files.scopes.vendors import facts_in_name, with_facts
 from tauscope.host.files.signal import ReadOptions, Signal
-from tauscope.host.files.streams.binary import RAW_TYPES, Storage, open_npy, open_raw
+from tauscope.host.files.streams.binary import RAW_TYPES, Storage, bare_samples, open_npy, open_raw
 from tauscope.host.files.streams.sample_type import type_checked
+from tauscope.host.files.streams.sdriq import is_sdriq, open_sdriq
+from tauscope.host.files.streams.wav_pieces import open_in_pieces
 from tauscope.host.files.sweeps.arrays import array_sweep
 from tauscope.host.files.sweeps.sweep import Sweep, table_sweep
 from tauscope.host.files.sweeps.touchstone import read_sweep
@@ -29,7 +38,7 @@ _ALIASES = {
     "cfile": "cf32", "fc32": "cf32", "ts": "touchstone",
 }  # fmt: skip
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-_MAGIC = {b"\x93NUMPY": "npy", _HDF5: "hdf5", b"RIFF": "wav", b"RF64": "wav", b"MATLAB": "mat"}
+_MAGIC = {b"\x93NUMPY": "npy", _HDF5: "hdf5", b"(RIFF|RF64)....WAVE": "wav", b"MATLAB": "mat"}
 
 
 class IsScan(InputError):
@@ -47,10 +56,10 @@ def format_by_name(path: Path) -> str | None:
 
 
 def locate(path: str | Path) -> Path:
-    """A SigMF recording may be named without its extension."""
+    """A SigMF recording may be named without its extension, and a pair of files by either."""
     path = Path(path)
     meta = Path(f"{path}.sigmf-meta")
-    return meta if not path.is_file() and meta.is_file() else path
+    return meta if not path.is_file() and meta.is_file() else half_to_open(path)
 
 
 def format_of(path: Path, named: str | None = None) -> str:
@@ -65,11 +74,13 @@ def format_of(path: Path, named: str | None = None) -> str:
     # Raw samples can be any bytes, but hardly a vendor's signature.
     if format != "sigmf" and (kind := kind_by_magic(head)):
         return kind
-    if named or format == "sigmf":
+    if format != "sigmf" and (is_sdriq(head) or path.suffix.lower() == ".sdriq"):
+        return "sdriq"
+    if (named and named not in RAW_TYPES) or format == "sigmf":
         return format or "sigmf"
     # What a file starts with says more than its name.
     for magic, found in _MAGIC.items():
-        if head.startswith(magic) and (found != "mat" or encoding_of(head) is None):
+        if re.match(magic, head, re.DOTALL) and (found != "mat" or encoding_of(head) is None):
             return format_of(path, found)
     if format is None and re.fullmatch(r"gqrx_.*_fc\.raw", path.name.lower()):
         return "cf32"
@@ -114,17 +125,21 @@ def open_signal(path: str | Path, options: ReadOptions | None = None) -> Signal:
     elif format == "wav":
         from tauscope.host.files.streams.wav import open_wav
 
-        signal = open_wav(path)
+        signal = open_in_pieces(path) or open_wav(path)
+    elif format == "sdriq":
+        signal = open_sdriq(path)
     elif format == "npy":
         signal = without_time_columns(open_npy(Storage(path)))
     elif format == "csv":
         signal = open_table(path, options)
         signal = signal.transposed() if signal.samples == 1 and not signal.times else signal
+        signal = with_header_half(signal)
     elif format in KINDS:
         signal = open_scope(path, format)
     else:
         storage = Storage(path)
-        signal = type_checked(open_raw(path, format), storage, 0, storage.size)
+        signal = type_checked(open_raw(path, format), storage, *bare_samples(storage))
+        signal = replace(signal, notices=signal.notices + header_doubts(path))
         signal = with_facts(signal, facts_in_name(path.name))
     if signal.scan and not options.traces:
         if len(signal.scan) > 2 or not signal.has_pair_axis:

@@ -10,6 +10,7 @@ from tauscope.host.files.signal import TIME_UNITS, ReadOptions, Signal, channel_
 from tauscope.host.files.time_axis import round_rate, with_times
 
 __all__ = ["Selection", "channel_choices", "open_selected", "unit_for"]
+_SETTLED_BY_START = ("time-zero-unknown", "time-zero-screen")
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,8 @@ def open_selected(path: str | Path, selection: Selection, wants_complex: bool = 
         signal = _in_unit(signal, TIME_UNITS[unit])
     if rate:
         signal = replace(signal, sample_rate=rate, rate_error=0.0, gap=None, time_unit=1.0)
+    settled = _SETTLED_BY_START * (selection.start is not None) + ("rates-disagree",) * bool(rate)
+    signal = replace(signal, notices=tuple(x for x in signal.notices if x.code not in settled))
     return _with_steps(signal, selection.step) if selection.step else signal
 
 

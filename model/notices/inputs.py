@@ -27,7 +27,13 @@ SENTENCES = {
     "time-zero-stated": "{path} states a start, which was taken as {start:g} s; check it",
     "time-zero-screen": "time 0 of {path} is the middle of the screen, which may not be the "
     "trigger",
-    "frame-times": "the frames of {path} may each lie up to one sample from the first's times",
+    "time-zero-unknown": "time 0 of {path} may not be the trigger, since {why}; all delays may be "
+    "off alike, so give --start, or count from the first path with --relative",
+    "rates-disagree": "{path} states a step, which makes {taken:.9g} Hz and was taken, and a rate "
+    "of {other:.9g} Hz; say which holds with --sample-rate",
+    "cells-left-out": "{path}: {cell!r} is not a number, and was left out{fate}",
+    "header-as-samples": "{path} is named as {kind}, and --format reads any header of it as "
+    "samples, which moves every delay; {export}",
     "low-rate": "the sample rate reads as {rate:.4g} Hz{advice}",
     "coarse-stamps": "the time stamps are so coarse that the sample rate, {rate:.9g} Hz, may be "
     "{ppm:.2g} ppm off; give the exact one with --sample-rate",

@@ -7,12 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
+from tauscope.host.files.arrays import digital_rf
 from tauscope.host.files.arrays.axes import long_axes, side_by_side
 from tauscope.host.files.arrays.containers import CONTAINERS, Variable, Variables, damage
 from tauscope.host.files.arrays.scan_steps import with_scan_steps
 from tauscope.host.files.scopes.over_range import with_rails
 from tauscope.host.files.scopes.segments import aligned
-from tauscope.host.files.scopes.vendors import Fact, Facts, meaning, with_facts
+from tauscope.host.files.scopes.vendors import (
+    PACES,
+    Fact,
+    Facts,
+    meaning,
+    paces_disagree,
+    with_facts,
+)
 from tauscope.host.files.signal import ALL, ReadOptions, Signal
 from tauscope.host.files.time_axis import with_times
 from tauscope.model.errors import InputError
@@ -73,7 +81,7 @@ def chosen_variable(path: Path, format: str, variables: Variables, wanted: str |
             f"{path}: has {'more than one' if found else 'no'} variable {wanted!r}; "
             f"it holds {listing}"
         )
-    signals = [name for name in arrays if meaning(leaf(name))[0] != "time"]
+    signals = [n for n in arrays if meaning(leaf(n))[0] != "time" and n != digital_rf.INDEX]
     if not signals:
         raise InputError(f"{path}: holds no array of samples (pickled objects are never loaded)")
     if len(signals) > 1 and variables[signals[0]].size < _CLEAR_LEAD * variables[signals[1]].size:
@@ -115,21 +123,22 @@ def _shots(pattern: str, names: list[str], variables: Variables) -> Signal:
     return aligned(together, np.array([shot.start for shot in shots]))
 
 
+def _group(key: str) -> str:
+    return re.sub(r"[^./@]*$", "", key).replace("@", "/").replace(".", "/")
+
+
 def _nearby(name: str, variables: Variables) -> list[str]:
     """The other variables of the same group or of one above it, the nearest first."""
-
-    def group(key: str) -> str:
-        return re.sub(r"[^./@]*$", "", key).replace("@", "/").replace(".", "/")
-
     own = name.replace(".", "/") + "/"
-    near = [key for key in variables if key != name and own.startswith(group(key))]
-    return sorted(near, key=lambda key: -len(group(key)))
+    near = [key for key in variables if key != name and own.startswith(_group(key))]
+    return sorted(near, key=lambda key: -len(_group(key)))
 
 
 def _timed(name: str, variables: Variables) -> Signal:
     signal = variables[name].open()
     other_end = signal.scan[-1] if signal.scan else signal.channels
     facts: Facts = {}
+    pace_group = None  # a rate or a step hides those of the groups above it
     for key in _nearby(name, variables):
         (fact, unit), variable = meaning(leaf(key)), variables[key]
         unit = unit or variable.unit
@@ -145,15 +154,24 @@ def _timed(name: str, variables: Variables) -> Signal:
                     facts = ({"start": start} if start else {}) | facts
                 else:
                     signal = stamped
-        elif fact and variable.size == 1 and not (is_timed and fact in ("rate", "step")):
+        elif fact and variable.size == 1:
+            if fact in PACES and is_timed and _group(key) != pace_group:
+                continue
             scalar = variable.open()
             value = float(scalar.read(ALL, ALL).real[0, 0])
             is_index = fact == "start" and scalar.stored.kind != "f"
-            if np.isfinite(value) and not is_index and (value > 0 or fact not in ("rate", "step")):
+            if np.isfinite(value) and not is_index and (value > 0 or fact not in PACES):
                 error = 1.2e-7 if scalar.stored == np.float32 else 1e-14
                 facts.setdefault(fact, Fact(value * (unit or 1.0), error, unit))
+                pace_group = _group(key) if fact in PACES else pace_group
     signal = with_facts(signal, facts)
-    if "start" not in facts or signal.times or not signal.sample_rate:
+    if paces_disagree(signal, facts):
+        rates = {"taken": signal.sample_rate, "other": facts["rate"].value}
+        doubt = notice("rates-disagree", path=signal.path, **rates)
+        signal = replace(signal, notices=(*signal.notices, doubt))
+    if name == digital_rf.DATA and digital_rf.INDEX in variables:
+        return digital_rf.with_index(signal, variables)
+    if not {"start", "segment start"} & set(facts) or signal.times or not signal.sample_rate:
         return signal
     if abs(signal.start) * signal.sample_rate > _FAR_START * signal.samples:
         doubt = notice("time-zero-stated", path=signal.path, start=signal.start)

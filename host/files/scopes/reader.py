@@ -1,6 +1,7 @@
 """Instruments' own binary files: which is which, and those that the RigolWFM library reads."""
 
 import contextlib
+import importlib
 import io
 import re
 import struct
@@ -18,7 +19,7 @@ from tauscope.host.files.signal import Signal, from_array
 from tauscope.host.files.streams.binary import Grid, Storage
 from tauscope.host.files.text import first_bytes
 from tauscope.model.errors import InputError
-from tauscope.model.notices import notice
+from tauscope.model.notices import Notice, notice
 
 MAX_SCOPE_BYTES = 1 << 28  # the library loads a file whole, and makes doubles of it
 _MAX_FRAMES = 1000  # it parses the whole file again for each
@@ -69,6 +70,13 @@ KINDS = {
     "yokogawa": Kind("a Yokogawa waveform", None, "wdf wvf", _AS_CSV),
     "sigrok": Kind("a sigrok or DSView session", None, "sr dsl", "export it as CSV"),
     "tiq": Kind("a Tektronix I/Q recording", None, "tiq r3f siq", "export it as MAT or CSV"),
+    "audio": Kind(
+        "audio of another format than WAV",
+        rb"fLaC\0|OggS\0|\.snd\0\0|caff\0\x01|FORM....AIF[FC]",
+        "flac ogg aiff aif au caf mp3 m4a",
+        "convert it to WAV",
+    ),
+    "blue": Kind("a Midas BLUE file", rb"BLUE(IEEE|EEEI)", "", "convert it to SigMF"),
     "sheet": Kind("a spreadsheet", None, "xlsx xls ods", "save the sheet as CSV"),
 }
 # Rigol's older magic numbers could be samples, so they count only with this suffix.
@@ -88,6 +96,15 @@ def kind_by_name(path: Path, head: bytes) -> str | None:
     if suffix == "bin" and _is_siglent(path):
         return "siglent"
     return next((name for name, kind in KINDS.items() if suffix in kind.suffixes.split()), None)
+
+
+def header_doubts(path: Path) -> tuple[Notice, ...]:
+    """For a file that --format calls bare samples."""
+    kinds = [kind for kind in KINDS.values() if path.suffix.lower()[1:] in kind.suffixes.split()]
+    return tuple(
+        notice("header-as-samples", path=path, kind=kind.title, export=kind.export)
+        for kind in kinds
+    )
 
 
 def _is_siglent(path: Path) -> bool:
@@ -161,12 +178,17 @@ def _signal(path: Path, format: str, frames: list[Any], head: bytes) -> Signal:
     signal, doubts = side_by_side(channels), []
     if first.iq_info:
         signal = replace(signal.paired(), frequency=first.iq_info.get("IQ_centerFrequency"))
-    if re.fullmatch(r"Siglent V[0125]\.\d", first.header_name):
+    if re.fullmatch(r"Siglent V[0-5]\.\d", first.header_name):
         doubts.append(notice("time-zero-screen", path=path))
-    if len(frames) > 1:
-        doubts.append(notice("frame-times", path=path))
+    is_rigol = re.fullmatch(r"wfm\d000[a-z]?|dho1000", first.parser_name)
+    if is_rigol and not head.startswith(b"RG"):
+        why = "Rigol's .wfm does not say where in its record the screen lies"
+        doubts.append(notice("time-zero-unknown", path=path, why=why))
     signal = replace(signal, notices=tuple(doubts))
     starts = _lecroy_starts(head) if format == "lecroy" else np.full(len(frames), signal.start)
+    if head[2:7] == b":WFM#":
+        starts += _trigger_fractions(path, head) * first.channels[0].seconds_per_point
+        signal = replace(signal, start=float(starts[0]))
     if len(starts) > 1 and signal.samples % len(starts):
         raise ValueError("its segments differ in length")
     return in_segments(signal, starts) if len(starts) > 1 else signal
@@ -174,6 +196,18 @@ def _signal(path: Path, format: str, frames: list[Any], head: bytes) -> Signal:
 
 def _name(channel: Any) -> str:
     return str(channel.name).replace(" ", "")
+
+
+def _trigger_fractions(path: Path, head: bytes) -> np.ndarray:
+    """Steps from each frame's trigger to its next sample, which the library leaves out."""
+    version, order = "001" if head[7:10] == b"001" else "002", "le" if head[0] == 0x0F else "be"
+    module = importlib.import_module(f"RigolWFM.tektronix_wfm_{version}_{order}_wfm")
+    with getattr(module, f"TektronixWfm{version}{order.title()}Wfm").from_file(str(path)) as file:
+        later = file.frame_update_specs if getattr(file, "n_frames", 1) > 1 else []
+        fractions = np.array([each.tt_offset for each in (file.wfm_header.update_spec, *later)])
+    if not np.all(np.abs(fractions) <= 1):
+        raise ValueError("a trigger lies more than a step from its sample")
+    return fractions
 
 
 def _lecroy_starts(head: bytes) -> np.ndarray:

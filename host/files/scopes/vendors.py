@@ -14,10 +14,12 @@ NAMES = {
     "step": "dt, inc, increment, x inc, x incr, x increment, x delta, delta x, delta t, "
     "t inc, t interval, time interval, time step, sample interval, sampling interval, "
     "sample period, sampling period, wf increment, h resolution, horiz interval, "
-    "horizontal interval",
+    "horizontal interval, time increment, sample spacing, time spacing, x axis spacing",
+    "spacing": "spacing",  # a step of time, unless something else gives that
     "start": "t0, x0, start, start time, t start, x start, x org, x origin, x zero, "
-    "segmented x org, wf start offset, h offset, horiz offset, t delay, t offset, start delay, "
+    "wf start offset, h offset, horiz offset, t delay, t offset, start delay, "
     "acq delay, acquisition delay, record delay, first sample time",
+    "segment start": "segmented x org",  # 0 in a file that has no segments
     "trigger": "zero index, trigger point",  # the sample that lies at time 0
     "unit": "unit, units, x unit, x units, h unit, horizontal units, time unit, time units",
     "count": "record length, number of data points",
@@ -28,6 +30,7 @@ NAMES = {
 _FACTS = {name: fact for fact, names in NAMES.items() for name in names.split(", ")}
 _JOINED = {name.replace(" ", ""): fact for name, fact in _FACTS.items()}
 ANY_NAME = "|".join(n.replace(" ", "[ _.-]?") for n in sorted(_FACTS, key=len, reverse=True))
+PACES = ("step", "rate", "spacing")
 _DIMENSIONS = {"rate": "Hz", "centre": "Hz", "iq centre": "Hz"}
 
 _PREFIXES = {
@@ -39,6 +42,7 @@ _PREFIXES = {
 _MULTIPLES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _BASES = {"Hz": r"hz|hertz|sa?/s|sps|samples/s(?:ec)?", "s": r"s|secs?|seconds?", "V": r"v|volts?"}
 LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "μm": 1e-6, "in": 0.0254, "inch": 0.0254}
+_SAME_PACE = 1e-3
 _DATES = 1e8  # a start of so many seconds is a date, and no time from a trigger
 
 # The names that SDR programs give their files: gqrx, rtl_433, and any with a rate in `sps`.
@@ -111,7 +115,10 @@ def with_facts(signal: Signal, facts: Facts) -> Signal:
     """A step is believed before a rate, which may be the ADC's and not the export's."""
     if centre := facts.get("iq centre") or facts.get("centre"):
         signal = replace(signal, frequency=centre.value)
-    pace = next((key for key in ("step", "rate") if key in facts and facts[key].value > 0), None)
+    facts = _counting_pairs(facts) if signal.is_complex else facts
+    if (own := facts.get("segment start")) and (own.value or "start" not in facts):
+        facts = facts | {"start": own}
+    pace = next((key for key in PACES if key in facts and facts[key].value > 0), None)
     if signal.times:
         return signal
     if pace:
@@ -119,10 +126,26 @@ def with_facts(signal: Signal, facts: Facts) -> Signal:
         rate = given.value if pace == "rate" else 1 / given.value
         # The digits that a header prints are meant as they stand; a stored float is rounded.
         rate = round_rate(rate, min(given.error, 1.2e-7))
-        unit = given.unit and (given.unit if pace == "step" else 1.0)
+        unit = given.unit and (1.0 if pace == "rate" else given.unit)
         signal = replace(signal, sample_rate=rate, rate_error=given.error, time_unit=unit)
     if "start" in facts and abs(facts["start"].value) < _DATES:
         return replace(signal, start=facts["start"].value)
     if "trigger" in facts and signal.sample_rate:
         return replace(signal, start=-facts["trigger"].value / signal.sample_rate)
     return signal
+
+
+def paces_disagree(signal: Signal, facts: Facts) -> bool:
+    step, rate = facts.get("step"), facts.get("rate")
+    if not (step and rate and signal.sample_rate) or signal.times:
+        return False
+    return abs(signal.sample_rate / rate.value - 1) > max(_SAME_PACE, step.error + rate.error)
+
+
+def _counting_pairs(facts: Facts) -> Facts:
+    """Tektronix counts I and Q apart in its step and its trigger's sample, but not in its rate."""
+    step, rate, trigger = (facts.get(key) for key in ("step", "rate", "trigger"))
+    if not (step and rate and abs(2 * step.value * rate.value - 1) < _SAME_PACE):
+        return facts
+    halved = {"trigger": replace(trigger, value=trigger.value / 2)} if trigger else {}
+    return {key: fact for key, fact in facts.items() if key != "step"} | halved

@@ -6,6 +6,7 @@ They are read piece by piece. A memory map would count as resident memory as it 
 import io
 import math
 import os
+import re
 import shutil
 import tempfile
 import tokenize
@@ -110,11 +111,22 @@ def whole_rows(path: Path, size: int, row_bytes: int) -> int:
     return count
 
 
+def bare_samples(storage: Storage) -> tuple[int, int]:
+    """Their offset and size. An instrument's reply begins like `#42400`, and may end a line."""
+    storage.file.seek(0)
+    if block := re.match(rb"#([1-9])(\d+)", storage.file.read(11)):
+        offset, size = 2 + int(block[1]), int(block[2][: int(block[1])])
+        if 0 <= storage.size - offset - size <= 2:
+            return offset, size
+    return 0, storage.size
+
+
 def open_raw(path: Path, format: str) -> Signal:
     dtype, parts = np.dtype(RAW_TYPES[format]), 2 if format.startswith("c") else 1
     storage = Storage(path)
-    count = whole_rows(path, storage.size, parts * dtype.itemsize)
-    signal = Grid(storage, 0, dtype, count, parts).signal(format)
+    offset, size = bare_samples(storage)
+    count = whole_rows(path, size, parts * dtype.itemsize)
+    signal = Grid(storage, offset, dtype, count, parts).signal(format)
     return signal.paired() if parts == 2 else signal
 
 

@@ -27,6 +27,8 @@ _COMMA_DECIMAL = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
 _NO_VALUES = re.compile(r"\s*[+-]?[\d.]+([eE][+-]?\d+)?\s*[,;\t][,;\s]*")
 _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}([ '\u2019]\d{3})+([.,]\d*)?")
 _UNBROKEN = re.compile(r"(?<![\d.])[1-9]\d{0,2}(?:[\u00a0\u202f]\d{3})+(?!\d)")
+_WRAPPED_NUMBER = re.compile(r"[^\w.]*[+-]?\d*[.,]\d+([eE][+-]?\d+)?[^\d.:/-]*|[^\w\s#]+\d+\W*")
+_LONG_HEADER = 64
 _HEAD_ROWS = 1000
 _VOTING_ROWS = 40
 
@@ -37,7 +39,8 @@ class TableLayout:
 
     `delimiter` is None for blanks. `header` holds the cells of the rows above the numbers, and
     `beside` those to their left, where Tektronix puts its header. `clock` is a column of times of
-    day, which count from `epoch`.
+    day, which count from `epoch`. If the first lines hold faults, `likely_header` lines take in all
+    of them. `left_out` is a cell of the samples' rows that is in none of the `columns`.
     """
 
     delimiter: str | None
@@ -50,6 +53,8 @@ class TableLayout:
     clock: int | None
     epoch: Instant | None
     start: Start
+    likely_header: int
+    left_out: str | None
 
     def number(self, cell: str) -> complex | None:
         return (complex_number if self.is_complex else real_number)(cell, self.decimal)
@@ -94,7 +99,36 @@ def find_layout(path: Path, lines: list[str], options: ReadOptions) -> TableLayo
         clock,
         epoch,
         start,
+        _likely_header(lines, delimiter, columns),
+        _left_out(path, rows, columns, is_one_row=len(below) == 1),
     )
+
+
+def _likely_header(lines: list[str], delimiter: str | None, columns: tuple[int, ...]) -> int:
+    """0 if rows go on failing, or if there are too few after the last that does."""
+    rows = [(at, line) for at, line in enumerate(lines[: 2 * _LONG_HEADER], 1) if line.strip()]
+    unfit = [at for at, line in rows if numeric_columns(split(line, delimiter)) != columns]
+    last = max((at for at in unfit if at <= _LONG_HEADER and at < rows[-1][0]), default=0)
+    return last if sum(at > last for at, _ in rows) > 2 * last else 0
+
+
+def _left_out(
+    path: Path, rows: list[list[str]], columns: tuple[int, ...], is_one_row: bool
+) -> str | None:
+    """In many rows, a label or a date is no sample. In one row, any cell may be."""
+    others = [(at, cell) for at, cell in enumerate(rows[-1]) if at not in columns]
+    if is_one_row and len(columns) > 2:
+        for at, cell in others:
+            if columns[0] < at < columns[-1]:
+                raise InputError(
+                    f"{path}: cell {at + 1} of its one row, {cell[:40]!r}, is not a number; mend it"
+                )
+        return next((cell for _, cell in others if cell), None)
+    for at, cell in others:
+        varies = len({row[at] for row in rows if at < len(row)}) > len(rows) / 2
+        if varies and _WRAPPED_NUMBER.fullmatch(cell):
+            return cell
+    return None
 
 
 def _telling_lines(lines: list[str]) -> list[str]:

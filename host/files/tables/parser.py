@@ -1,5 +1,6 @@
 """The rows of a text table as numbers: by NumPy where they are all alike, else one by one."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
@@ -13,6 +14,11 @@ from tauscope.model.errors import InputError
 
 _PIECE_CHARACTERS = 1 << 20
 _MAX_LINE_CHARACTERS = 1 << 24
+_REPLY = re.compile(r"(?i):?(?:\w+:)*(?:curve?|data)\?? +(?=#\d|[-+]?[\d.]+\S*,)")
+_BRACKETS = re.compile(
+    r"(?m)^[ \t]*(?:[\[{][ \t]*)+(?=[-+]?\.?\d[\d.eE+-]*(?:[ \t]*[,;]|[ \t]+[-+]?\.?\d|$))"
+    r"|(?<=[\d.])(?:[ \t]*[\]}])+[,;]?[ \t]*$"
+)
 _BATCH_LINES = 256  # an odd row slows down only so many
 
 
@@ -22,7 +28,20 @@ def pieces(path: Path, file: TextIO) -> Iterator[str]:
         rest = file.readline(_MAX_LINE_CHARACTERS)
         if len(rest) == _MAX_LINE_CHARACTERS:
             raise InputError(f"{path}: a line is too long for a table; put one sample on a line")
-        yield with_marks_as_numbers(text + rest)
+        yield _unwrapped(with_marks_as_numbers(text + rest))
+
+
+def _unwrapped(text: str) -> str:
+    """Without what an instrument's reply or a printed list has around its numbers."""
+    if reply := _REPLY.match(text):
+        text = text[reply.end() :]
+    if block := re.match(r"#([1-9])\d", text):
+        digits = text[2 : 2 + int(block[1])]
+        is_block = digits.isdecimal() and re.match(
+            r"[-+ ]?[\d.]+\S*,", text[2 + len(digits) :][:40]
+        )
+        text = text[2 + len(digits) :] if is_block else text
+    return _BRACKETS.sub("", text) if any(mark in text for mark in "[]{}") else text
 
 
 class Parser:
@@ -160,18 +179,23 @@ class Parser:
             raise InputError(
                 f"{self._path}: line {number} has more numbers than most rows; give a plain "
                 "number in every cell, or check the decimal mark (--decimal)"
+                + f"; if it is a header, give --header {self._layout.likely_header}"
+                * (number <= self._layout.likely_header)
             )
         else:
             return values
         return None
 
     def _fault(self, number: int, cell: str) -> str:
+        header = max(self._layout.likely_header, number * (number - 1 == self._layout.first))
+        other = "or cut the file there"
+        if number <= header:
+            other = f"or give --header {header} if the samples begin on line {header + 1}"
         if not cell:
             return (
                 f"{self._path}: line {number} has a value missing, so the file is truncated or "
-                "has a gap; export it again, or cut it there"
+                f"has a gap; export it again, {other}"
             )
-        is_first = not self.count and self._layout.first == number - 1
-        return f"{self._path}: line {number}: {cell[:40]!r} is not a number; mend that line, " + (
-            f"or give --header {number} if it is a title" if is_first else "or cut the file there"
+        return (
+            f"{self._path}: line {number}: {cell[:40]!r} is not a number; mend that line, {other}"
         )

@@ -17,6 +17,7 @@ from tauscope.host.files.tables.axes import Axes, find_axes
 from tauscope.host.files.tables.header import Column, columns_of, facts_in
 from tauscope.host.files.tables.layout import TableLayout, find_layout
 from tauscope.host.files.tables.parser import Parser, pieces
+from tauscope.host.files.tables.start import may_be_sample
 from tauscope.host.files.text import open_text
 from tauscope.host.files.time_axis import Times, with_own_times, with_times
 from tauscope.model.errors import InputError
@@ -27,6 +28,7 @@ IS_SWEEP = (
     "is a sweep over frequency; measure it with a setup that has [sweep], which `tauscope init` "
     "writes, or make a capture of it with `tauscope emulate`"
 )
+_IF_SAMPLE = " with any like it; if they are samples, write them as plain numbers"
 _PROBED_ROWS = 4096
 
 
@@ -198,6 +200,15 @@ def _doubts(signal: Signal, table: _Table, axes: Axes, options: ReadOptions) -> 
         doubts.append(
             notice("title-or-row", path=path, title=title[:40], line=line, below=line + 1)
         )
+    if cell := layout.left_out:
+        doubt = notice("cells-left-out", path=path, cell=cell[:40], fate=_IF_SAMPLE)
+        if not may_be_sample(cell):
+            doubt = notice(
+                "cells-left-out", path=path, cell=cell[:40], fate=" as a label"
+            ).as_note()
+        elif not options.may_guess:
+            raise InputError(doubt.text)
+        doubts.append(doubt)
     if layout.start.odd_names:
         fate = "left out" if layout.first > line else TAKEN
         doubts.append(notice("names-or-row", path=path, fate=fate, line=line, below=line + 1))

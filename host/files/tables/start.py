@@ -57,6 +57,11 @@ def find_start(
     raise InputError(f"{path}: no row has a number in every column; fill in or remove the gaps")
 
 
+def may_be_sample(cell: str) -> bool:
+    has_digit = re.search(r"\d", cell) and not (_CHANNEL_NAME.fullmatch(cell) or instant(cell))
+    return bool(has_digit or _NO_VALUE.fullmatch(cell))
+
+
 def _is_spoilt(own: list[str], cells: list[str]) -> bool:
     if own[1:] == [str(number) for number in range(len(own) - 1)] != [] and not own[0]:
         return False  # pandas numbers the columns that have no name
