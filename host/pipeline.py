@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack
 from functools import partial
+from math import log10
 from typing import Any
 
 import numpy as np
@@ -173,6 +174,7 @@ class _Stage:
                     track=track.number,
                     unwrapped_delay=delay + turns * period,
                     phase=path.phase,
+                    return_loss=-10 * log10(path.power) if self._response.is_reflection else None,
                     distance=distance(setup, delay) if setup.speed else None,
                     distance_std=distance(setup, deviation) if setup.speed else None,
                     **_motion_keys(setup, path, None if first is None else estimate.paths[first]),

@@ -20,6 +20,7 @@ class PathResult:
     track: int
     unwrapped_delay: float
     phase: float | None = None
+    return_loss: float | None = None
     distance: float | None = None
     distance_std: float | None = None
     doppler: float | None = None

@@ -122,6 +122,7 @@ def titled(figure: Figure, setup: Setup, results: list[Keys]) -> Figure:
     what = "samples" if setup.is_windowed else "samples a period"
     count = "" if setup.is_windowed else f"{setup.sampler.channels} "
     title = f"{count}{kind} {what}, {quantity(setup.sample_rate, 'S/s', 4)}"
+    title = "a sweep" if setup.sweep else title
     if thickness := len(results) == 1 and results[0].get("thickness"):
         title = f"thickness {quantity(thickness, 'm', 5)}, from {title}"
     if any(result["warnings"] for result in results):

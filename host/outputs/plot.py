@@ -48,13 +48,15 @@ class _History:
 def _draw(path: Path, source: Source, history: _History, gains: list[np.ndarray]) -> None:
     if history.last is None:
         return
-    from tauscope.host.outputs import figures, shot_figure
+    from tauscope.host.outputs import figures, shot_figure, sweep_figure
 
     response = response_of(source.design)
     if history.last.block:
         figure = figures.tracks_figure(source.design.setup, history.results)
     elif trace := response.trace(history.last.basis.profile.sums.mean):
         figure = shot_figure.shot_figure(response, history.last, trace)
+    elif not response.is_circle:
+        figure = sweep_figure.sweep_figure(response, history.last)
     else:
         figure = figures.profile_figure(source, history.last, np.vstack(gains) if gains else None)
     figures.save(figure, path)

@@ -10,7 +10,7 @@ from tauscope.host.files.selection import Selection
 from tauscope.host.sources.capture import Capture
 from tauscope.model.core.response import Trace
 from tauscope.model.core.sums import Sums
-from tauscope.model.designs import AnyDesign
+from tauscope.model.designs import SourceDesign
 from tauscope.model.notices import Notice
 from tauscope.model.sync.shape import Shape
 
@@ -66,7 +66,7 @@ class Source:
     """`design` made the blocks. `truth` holds the true delays, and `matched_filter` the
     full-rate profile in dB, where they are known. With no clock, the shots are unrelated."""
 
-    design: AnyDesign
+    design: SourceDesign
     blocks: Iterable[SourceBlock]
     truth: np.ndarray | None = None
     matched_filter: np.ndarray | None = None

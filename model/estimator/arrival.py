@@ -82,6 +82,8 @@ def dense_arrival(profile: Profile, paths: Sequence[Echo]) -> Arrival | None:
     around = ndimage.uniform_filter1d(inside, margin)
     excess = np.maximum(inside - noise, 0) * ((around > limit / 2) | is_heard)
     width = _variance(np.arange(-margin, margin) * step, np.roll(own, margin)[: 2 * margin])
+    if len(inside) >= _POINTS * (count - 1):  # sidelobes before the range come round to its end
+        excess = np.roll(excess, max(len(inside) // 4 - onset, 0))
     spread = max(_variance(np.arange(len(inside)) * step, excess + 1e-300) - width, 0) ** 0.5
     return Arrival(float(first), deviation, spread)
 

@@ -9,7 +9,7 @@ from tauscope.model.checks import band, shots
 from tauscope.model.core.profile import Profile
 from tauscope.model.core.response import Stretch
 from tauscope.model.core.sums import Sums
-from tauscope.model.designs import AnyDesign, response_of
+from tauscope.model.designs import SourceDesign, response_of
 from tauscope.model.estimator.arrival import arrival_of, dense_arrival
 from tauscope.model.estimator.choice import choose
 from tauscope.model.estimator.diagnosis import Axis, motion_notices
@@ -36,7 +36,7 @@ _FAR_BELOW = 10  # a stretch whose peak is this far below the paths asked for ho
 class Estimator:
     """It keeps nothing of a block, so no result depends on the one before."""
 
-    def __init__(self, design: AnyDesign, is_counted: bool = True) -> None:
+    def __init__(self, design: SourceDesign, is_counted: bool = True) -> None:
         """If the paths are not counted, the setup's `paths` is left to the caller."""
         self._asked = design.setup.paths if is_counted else None
         self._response, self._setup = response_of(design), design.setup
@@ -52,7 +52,7 @@ class Estimator:
         stretches, fits = response.stretches(block, profile), list[Fitted]()
         if near:
             stretches = [s for s in stretches if any(s.owned[0] <= at < s.owned[1] for at in near)]
-        tail = None if response.needs_scatter else tail_of(profile)
+        tail = None if response.needs_scatter or response.is_line else tail_of(profile)
         for stretch in stretches:
             powers = sorted(path.power for fit in fits for path in fit.inside)
             needed = powers[-asked] / powers[-1] if asked and len(powers) >= asked else 0
@@ -62,10 +62,10 @@ class Estimator:
             fit, tail = self._fitted(stretch, profile, wanted, tail, is_first=not fits)
             fits.append(fit)
         estimate = self._estimate(fits, profile, tail)
-        spread, notices = response.alias_error, self._level_notices(block, fits, estimate)
+        spread, notices = 0.0, self._level_notices(block, fits, estimate)
         if block.periods > 1 and not block.has_covariance:
             jitter = shots.jitter(response, profile)
-            spread = float(np.hypot(spread, jitter / np.sqrt(block.periods)))
+            spread = jitter / block.periods**0.5
             notices += shots.disagreement(response, profile) or shots.cancellation(profile)
             notices += motion_notices(jitter, response.resolution)
         if not estimate.paths or estimate.warnings:
@@ -73,9 +73,15 @@ class Estimator:
         if not fits and shots.is_cluttered(profile):
             notices.append(notice("not-paths"))
         notices += estimate.notices + self._edge_notices(fits, estimate)
-        paths = [replace(p, delay_std=float(np.hypot(p.delay_std, spread))) for p in estimate.paths]
-        arrival = estimate.arrival
-        arrival = arrival and replace(arrival, deviation=float(np.hypot(arrival.deviation, spread)))
+        if not tail:
+            notices += response.notices(block, np.array([path.delay for path in estimate.paths]))
+
+        def widened(delay: float, deviation: float) -> float:
+            return float(np.hypot(deviation, np.hypot(spread, response.delay_error(delay))))
+
+        paths = [replace(p, delay_std=widened(p.delay, p.delay_std)) for p in estimate.paths]
+        if arrival := estimate.arrival:
+            arrival = replace(arrival, deviation=widened(arrival.first, arrival.deviation))
         return replace(estimate, paths=paths, notices=notices, arrival=arrival)
 
     def forced_delays(self, block: Sums, paths: int) -> np.ndarray:

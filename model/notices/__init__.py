@@ -17,7 +17,7 @@ SENTENCES = {
     for topic in (echoes, timing, walls, inputs, setups, board)
     for code, sentence in topic.SENTENCES.items()
 }
-NOTES = echoes.NOTES | setups.NOTES | board.NOTES
+NOTES = echoes.NOTES | inputs.NOTES | setups.NOTES | board.NOTES
 
 
 @dataclass(frozen=True)

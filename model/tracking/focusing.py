@@ -8,7 +8,7 @@ import numpy as np
 from tauscope.model.core.band_map import BandMap
 from tauscope.model.core.profile import Profile
 from tauscope.model.core.sums import Spectra, Sums
-from tauscope.model.designs import AnyDesign, response_of
+from tauscope.model.designs import SourceDesign, response_of
 from tauscope.model.errors import InputError
 from tauscope.model.estimator import Estimate, Estimator
 from tauscope.model.estimator.arrival import arrival_of
@@ -22,7 +22,7 @@ _MOST_WATCHED, _LEAST_WATCHED = 1 << 16, 4  # values, and shots
 _SPREAD = 0.3  # cycles a block between the parts of one echo
 
 
-def shots_kept(design: AnyDesign, length: int) -> int:
+def shots_kept(design: SourceDesign, length: int) -> int:
     """How many of a block's shots are wanted beside its sums. R_dd shows a moving path itself."""
     response = response_of(design)
     if design.setup.motion:
@@ -32,7 +32,7 @@ def shots_kept(design: AnyDesign, length: int) -> int:
 
 
 class Focusing:
-    def __init__(self, design: AnyDesign) -> None:
+    def __init__(self, design: SourceDesign) -> None:
         self._response, self._setup = response_of(design), design.setup
         self._estimator, self._uncounted = Estimator(design), Estimator(design, is_counted=False)
         self.doppler = Doppler(self._response)
