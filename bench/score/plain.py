@@ -26,6 +26,44 @@ def matched_filter(samples: np.ndarray, pulse: np.ndarray) -> np.ndarray:
     return np.abs(signal.correlate(samples, analytic, "full", "fft"))[len(pulse) - 1 :]
 
 
+def first_peak(response: np.ndarray, share: float = 0.1) -> float:
+    """In samples: the first peak of an impulse response with that share of its highest size."""
+    envelope = np.abs(signal.resample(response, 16 * len(response)))
+    return signal.find_peaks(envelope, share * envelope.max())[0][0] / 16
+
+
+def after_the_direct_sound(
+    samples: np.ndarray, pulse: np.ndarray, period: int, span: slice
+) -> np.ndarray:
+    """Each ping's complex matched filter over a `span` of samples after its highest peak."""
+    trace = signal.correlate(samples, signal.hilbert(pulse.real), "full", "fft")[len(pulse) - 1 :]
+    directs = signal.find_peaks(abs(trace), abs(trace).max() / 2, distance=0.9 * period)[0]
+    around = [
+        trace[at - 32 : at + span.stop + 32] for at in directs if at + span.stop + 32 < len(trace)
+    ]
+    lates = [strongest_peaks(abs(each[:64]), 1)[0] - 32 for each in around]
+    turns = 2j * np.pi * np.fft.fftfreq(span.stop + 64)
+    return np.array(
+        [
+            np.fft.ifft(np.fft.fft(each) * np.exp(turns * late))
+            for each, late in zip(around, lates, strict=True)
+        ]
+    )[:, 32:][:, span]
+
+
+def range_doppler(shots: np.ndarray, pulse: np.ndarray, near: np.ndarray) -> np.ndarray:
+    """The map's highest point near each row of samples and cycles a shot, to 1/8 of either bin."""
+    traces = signal.correlate(shots, pulse[None], "full", "fft")[:, len(pulse) - 1 :]
+    found, count = [], len(shots)
+    for delay, shift in near:
+        cut = signal.resample(traces[:, round(delay) - 8 : round(delay) + 8], 128, axis=1)
+        shifts = (np.arange(-6, 7) + round(8 * count * shift)) / (8 * count)
+        power = np.abs(np.exp(-2j * np.pi * np.outer(shifts, np.arange(count))) @ cut)
+        row, column = np.unravel_index(power.argmax(), power.shape)
+        found.append((round(delay) - 8 + column / 8, shifts[row]))
+    return np.array(found)
+
+
 def echo_spacing(shots: np.ndarray, least: float, most: float, band: slice) -> float:
     """In samples: the highest peak of the shots' autocorrelation between two lags.
 

@@ -43,7 +43,7 @@ class Scene:
     noise: float
     is_complex: bool = False
     echoes: list[Echo] = field(default_factory=list)
-    truth: list[float] = field(default_factory=list)
+    truth: list[Any] = field(default_factory=list)
     paths: int | None = None
     slack: float = 0.0
     clock: float = 1.0

@@ -38,3 +38,9 @@ def moving_wall(scene: Scene) -> None:
     wall, rate = scene.echoes[1], 2 * 0.5 / AIR * scene.rng.choice([-1, 1])
     wall.delay = wall.delay + rate * scene.period * (scene.periods - 1) * scene.progress
     wall.pulse = lambda times: scene.pulse(times * (1 - rate))
+
+
+@benign("a wall at 0.5 m/s, with [motion]", SONAR)
+def followed_wall(scene: Scene) -> None:
+    moving_wall(scene)
+    scene.setup += "[motion]\n"
