@@ -43,23 +43,25 @@ class Fitting:
             self._focusing = None
         return block
 
-    def fit(self, sums: Sums, profile: Profile, periods: int) -> tuple[Estimate, Profile]:
+    def fit(
+        self, sums: Sums, profile: Profile, periods: int, time: float
+    ) -> tuple[Estimate, Profile]:
         """With [motion], the profile becomes that of the paths as if they stood still."""
         focusing = None
         if sums.shots and periods > 1:
             focusing = self._focusing = self._focusing or Focusing(self._design)
         if focusing and self._design.setup.motion and (found := focusing.estimate(sums, periods)):
             return found[0], self.response.profile(found[1])
-        estimate = self._sharpened(self.estimator.estimate(sums, profile), profile)
+        estimate = self._sharpened(self.estimator.estimate(sums, profile), profile, time)
         if focusing and (missed := focusing.missed(sums, profile, estimate)):
             estimate = replace(estimate, notices=[*missed, *estimate.notices])
         return estimate, profile
 
-    def _sharpened(self, estimate: Estimate, profile: Profile) -> Estimate:
-        """A fast echo of a chirp is blurred, by as much as its track has shown."""
+    def _sharpened(self, estimate: Estimate, profile: Profile, time: float) -> Estimate:
+        bands = profile.sums
         if not (self.speeds and estimate.unexplained) or self.response.needs_scatter:
             return estimate
-        if (factors := self.speeds.sharpening()) is None or profile.sums.has_covariance:
+        if (mean := self.speeds.sharpened(bands.mean, estimate, time)) is None:
             return estimate
-        sharp = self.estimator.estimate(profile.sums.about(profile.sums.mean * factors))
+        sharp = self.estimator.estimate(bands.about(mean))
         return sharp if sharp.paths and sharp.unexplained < estimate.unexplained else estimate

@@ -77,14 +77,15 @@ class _Stage:
 
     def result(self, block: SourceBlock) -> Result:
         period, periods = self._setup.period, block.sums.periods
+        middle = self._elapsed + block.skipped + periods / 2
         block = self._fitting.prepared(block)
         profile = self._fitting.response.profile(block.sums)
         if self._walls:
             fit = partial(self._fitting.estimator.estimate, block.sums, profile)
             estimate, wall = self._walls.read(block, profile, fit)
         else:
-            (estimate, profile), wall = self._fitting.fit(block.sums, profile, periods), None
-        middle = self._elapsed + block.skipped + periods / 2
+            estimate, profile = self._fitting.fit(block.sums, profile, periods, middle)
+            wall = None
         tracks = follow(self._tracker, middle, estimate, period, periods)
         if self._fitting.speeds and not wall:
             estimate = self._fitting.speeds.of(estimate, tracks, middle, periods == 1)

@@ -11,6 +11,7 @@ from score.instruments import PLAIN_SLACK, SLACK, Instrument, radio
 from score.scene import Echo, Scene
 from score.verdicts import DEVIATIONS, Verdict
 
+_CHIRP_BAND = 1.2e6
 _UWB_RATE, _UWB_BAND, _ROLLOFF = 998.4e6, 499.2e6, 0.35
 _UWB = f"""period = {128 / _UWB_RATE}
 [pulse]
@@ -44,15 +45,22 @@ def radar(rng: np.random.Generator) -> Scene:
 
 def _bounds(scene: Scene) -> np.ndarray:
     """The least deviations of the delays and of the shifts, from the waveform's own slopes."""
-    steps, rows = (1e-3 * scene.cell, 1e-3 / (scene.periods * scene.period)), []
-    smooth = replace(
-        scene, pulse=lambda at: scene.pulse(at) * np.clip(at * (50e-6 - at) * 4e11, 0, 1)
-    )
-    for axis, step in enumerate(steps):
-        for *both, gain in scene.truth:
-            moves = (np.add(both, sign * step * np.eye(2)[axis]) for sign in (1, -1))
-            later, earlier = (scene.clean([shifted(smooth, *each, gain)]) for each in moves)
-            rows.append((later - earlier) / (2 * step))
+
+    def slope(delay: float, hertz: float, gain: complex, axis: int) -> np.ndarray:
+        """A real chirp's ends are not sharp, so they say nothing of the delay here."""
+        echo = shifted(scene, delay, hertz, gain)
+        own, middles = (
+            echo.pulse or scene.pulse,
+            scene.progress * (scene.periods - 1) * scene.period,
+        )
+        if axis == 0:
+            sweep = _CHIRP_BAND / scene.support[1]
+            echo.pulse = lambda at: own(at) * sweep * (scene.support[1] / 2 - at)
+        else:
+            echo.gain = echo.gain * middles
+        return 2j * np.pi * scene.clean([echo])
+
+    rows = [slope(*row, axis) for axis in (0, 1) for row in scene.truth]
     rows += [unit * scene.clean([shifted(scene, *row)]) for row in scene.truth for unit in (1, 1j)]
     sizes = np.linalg.norm(rows, axis=1)
     scaled = np.array(rows) / sizes[:, None]

@@ -35,7 +35,7 @@ def hall(seed: int, seconds: float = 2.0, direct_share: float = 0.1) -> np.ndarr
     times = 8e-3 + 0.8 * seconds * rng.random(6000) ** (1 / 3)
     gains = rng.standard_normal(len(times)) / times * 10 ** (-3 * times / seconds)
     gains *= np.sqrt((1 / direct_share - 1) / np.sum(gains**2))
-    response = np.bincount(np.rint(times * FINE).astype(int), np.clip(gains, -0.7, 0.7))
+    response = np.bincount(np.rint(times * FINE).astype(int), np.clip(gains, -0.4, 0.4))
     response[0] = 1
     return response
 

@@ -18,7 +18,6 @@ from tauscope.model.setup import Setup
 Keys = dict[str, Any]  # a result as its JSON has it
 
 _FLOOR_DB = -40
-_LISTED_PATHS = 10
 
 
 def save(figure: Figure, path: str | Path) -> None:
@@ -73,6 +72,23 @@ def draw_paths(axes: Axes, result: Result, scale: float, *, coloured: bool) -> N
     axes.set(ylim=(_FLOOR_DB, 5), ylabel="power (dB)")
 
 
+def draw_arrival(axes: Axes, result: Result, scale: float) -> None:
+    """On a profile in dB: the first arrival, and the diffuse tail if there is one."""
+    if (first := result.first_arrival) is not None:
+        bar, spread = (
+            2 * (result.first_arrival_std or 0),
+            quantity(result.delay_spread or 0, "s", 3),
+        )
+        axes.axvline(first / scale, color="C2", lw=1, label=f"first arrival; spread {spread}")
+        axes.axvspan((first - bar) / scale, (first + bar) / scale, color="C2", alpha=0.25, lw=0)
+    if tail := result.basis.tail:
+        delays, power = result.basis.profile.thinned(512)
+        levels = 10 * np.log10((tail.at(delays) + tail.floor) / power.max())
+        axes.plot(
+            (delays - result.basis.origin) / scale, levels, "C1--", lw=1, label="diffuse tail"
+        )
+
+
 def add_distances(axes: Axes, setup: Setup, scale: float) -> None:
     if setup.speed:
         length, unit = prefix_for(0.999 * distance(setup, reach_of(setup)))
@@ -81,40 +97,6 @@ def add_distances(axes: Axes, setup: Setup, scale: float) -> None:
             "top", functions=(partial(np.multiply, ratio), partial(np.multiply, 1 / ratio))
         )
         top.set_xlabel(f"distance ({unit}m)")
-
-
-def tracks_figure(setup: Setup, results: list[Keys]) -> Figure:
-    """Delay and power against time, one colour for each path."""
-    figure = Figure((8, 5), layout="constrained")
-    delay_axes, power_axes = figure.subplots(2, sharex=True, height_ratios=(2, 1))
-    scale, prefix = prefix_for(0.999 * reach_of(setup))
-    time_scale, time_prefix = prefix_for(results[-1]["time"]) if setup.is_periodic else (1.0, "")
-    tracks: dict[int, list[tuple[float, ...]]] = {}
-    for result in results:
-        for path in result["paths"]:
-            row = result["time"], path["delay"], path["delay_std"], path["power"]
-            tracks.setdefault(path["track"], []).append(row)
-    strongest = max((row[3] for rows in tracks.values() for row in rows), default=0) or 1.0
-    longest = sorted(tracks, key=lambda number: -len(tracks[number]))[:_LISTED_PATHS]
-    for number, rows in tracks.items():
-        times, delays, deviations, powers = np.array(rows).T
-        times, colour = times / time_scale, f"C{number - 1}"
-        label = f"path {number}" if number in longest else ""
-        bars = 2 * deviations / scale
-        delay_axes.errorbar(times, delays / scale, bars, fmt=".", ms=4, color=colour, label=label)
-        power_axes.plot(times, 10 * np.log10(powers / strongest + 1e-30), ".-", ms=3, color=colour)
-    for index, delay in enumerate(results[0].get("truth", ())):
-        delay_axes.axhline(delay / scale, color="k", lw=0.5, label="" if index else "true delay")
-    low, high = delay_axes.get_ylim()
-    edge = 0.02 * reach_of(setup) / scale
-    low = max(low, min(setup.window[0] / scale, 0) - edge)
-    delay_axes.set(ylim=(low, min(high, 51 * edge)), ylabel=f"delay ({prefix}s)")
-    power_axes.set(
-        xlabel=f"time ({time_prefix}s)" if setup.is_periodic else "shot", ylabel="power (dB)"
-    )
-    if tracks:
-        figure.legend(loc="outside lower center", ncols=6, frameon=False, fontsize=9)
-    return titled(figure, setup, results)
 
 
 def titled(figure: Figure, setup: Setup, results: list[Keys]) -> Figure:

@@ -4,12 +4,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tauscope.host.outputs.figures import add_distances, draw_paths, titled
+from tauscope.host.outputs.figures import add_distances, draw_arrival, draw_paths, titled
 from tauscope.host.results import Result
 from tauscope.host.units import prefix_for, reach_of
 from tauscope.model.core.response import Response, Trace
 
 _HEADROOM = 1.6  # over the window's peak: a transmit pulse may run off the picture
+_LONG_PULSE = 32  # cells
+_AROUND = 0.15  # of the window, at most
 _MOST_POINTS = 1 << 13
 
 
@@ -17,25 +19,37 @@ def shot_figure(response: Response, result: Result, in_bands: Trace) -> Figure:
     """`in_bands` stands in for the samples, where the source has none."""
     setup, block, origin = response.front_end.setup, result.basis.block, result.basis.origin
     scale, prefix = prefix_for(0.999 * reach_of(setup))
-    figure = Figure((8, 5.4), layout="constrained")
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
     if block.trace:
         trace, label = block.trace(), "trace" if result.periods == 1 else "mean trace"
     else:
         trace, label = in_bands, "trace within the bands"
-    _draw_trace(top, response, result, trace, label, scale)
+    start, end = setup.window
+    # A long pulse says nothing until it is compressed, and would leave the window a sliver.
+    has_trace = bool(np.ptp(response.front_end.pulse.support) < _LONG_PULSE * response.resolution)
+    figure = Figure((8, 5.4 if has_trace else 3.8), layout="constrained")
+    ratios = (3, 2) if has_trace else None
+    panels = figure.subplots(1 + has_trace, sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
+    top, bottom = panels[0], panels[-1]
+    if has_trace:
+        _draw_trace(top, response, result, trace, label, scale)
 
     delays, levels = result.basis.profile.drawn()
-    bottom.plot((delays - origin) / scale, levels, color="0.35", lw=0.8, label="compressed trace")
+    bottom.plot(
+        (delays - origin) / scale, levels, color="0.35", lw=0.8, label="power-delay profile"
+    )
     draw_paths(bottom, result, scale, coloured=False)
-    for axes in (top, bottom):
+    if not result.basis.wall:
+        draw_arrival(bottom, result, scale)
+    for axes in panels:
         label = "window" if axes is top else ""
         axes.axvspan(*np.subtract(setup.window, origin) / scale, color="C0", alpha=0.1, label=label)
     if (wall := result.basis.wall) and wall.echoes:
         marks = np.subtract(wall.echoes, origin) / scale
         style = {"transform": top.get_xaxis_transform(), "ms": 5, "label": "back wall"}
         top.plot(marks, np.full(len(marks), 0.95), "C2v", **style)
-    ends = min(trace.start, setup.window[0]), max(trace.times[-1], setup.window[1])
+    around = _AROUND * (end - start)
+    early = min(trace.start, start) if has_trace else start - around / 5
+    ends = early, min(max(trace.times[-1], end), end + around / (1 if has_trace else 5))
     bottom.set(xlabel=f"delay ({prefix}s)", xlim=np.subtract(ends, origin) / scale)
     add_distances(top, setup, scale)
     figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=9)

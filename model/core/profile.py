@@ -37,6 +37,7 @@ class Compressor:
             if np.mean(np.abs(self.filter) ** 2) < _NOISE_GAIN:
                 break
         self.shape = np.sqrt(even)
+        self.matching = power / self.shape  # the taper that makes a matched filter of it again
         self.holes = np.zeros(0, int) if holes is None else np.flatnonzero(holes)
         self.filter[self.holes] = 0
 
@@ -132,14 +133,22 @@ class Profile:
         return delays[delays <= end]
 
     def drawn(self, most: int = 2048) -> tuple[np.ndarray, np.ndarray]:
-        """Delays across the window, and the power in dB. A long one keeps each stretch's peak."""
+        """`thinned`, in dB below the highest."""
+        delays, power = self.thinned(most)
+        return delays, 10 * np.log10(power / (power.max() or 1.0) + 1e-12)
+
+    def thinned(self, most: int) -> tuple[np.ndarray, np.ndarray]:
+        """Delays across the window, and the power of a path that would be as high there.
+
+        A long window keeps each stretch's peak.
+        """
         points = max(2 * POINTS_A_CELL * len(self.bands), most // 2)
         step, (start, end) = self.length / points, np.subtract(self.window, self.origin)
         within = np.arange(round(start / step), max(round(end / step), round(start / step) + 1))
         starts = np.arange(0, len(within), stride := -(-len(within) // most))
         power = np.maximum.reduceat(self.power(points)[within % points], starts)
         delays = self.origin + (within[starts] + (stride - 1) / 2) * step
-        return delays, 10 * np.log10(power / (power.max() or 1.0) + 1e-12)
+        return delays, power / np.mean(self.compressor.shape * self.taper) ** 2
 
 
 def noise_floor(power: np.ndarray, parts: int, quiet: float = _QUIET) -> float:

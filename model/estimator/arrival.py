@@ -8,14 +8,19 @@ from typing import Protocol
 import numpy as np
 from scipy import fft, ndimage
 
-from tauscope.model.core.profile import Profile, over_floor, peaks_of, placed
+from tauscope.model.core.profile import Profile, noise_floor, over_floor, peaks_of, placed
+from tauscope.model.estimator.tail import Tail
 
 _POINTS = 16  # in a cell
 _KAISER = 3  # a steeper taper merges a weak first path with the next
 _FAINTEST = 0.01  # of the strongest echo's power: real pulses have precursors just below
+_LOBE = 1.2  # cells of noise in a peak behind that taper
+_RISEN = 0.1  # of it
+_UNSURE_NOISE = 1.5  # as its level is measured on so few cells
 _OVER_SIDELOBES = 2.25  # in power, as those of several echoes add up
 _AHEAD = 3  # cells, within which a later echo's first sidelobe lies
 _HIDDEN_PATHS = 0.15  # cells RMS by which paths that do not show move the edge of dense multipath
+_UNDER_LIMIT = 0.5  # and more, for an edge that hardly rises over what can be heard
 _CROWD = 4  # paths, within twice as many cells
 _SHARP = 0.03  # cells: a path that is known so well stands far above whatever is around it
 
@@ -49,7 +54,7 @@ def arrival_of(paths: Sequence[Echo], cell: float) -> Arrival | None:
     return Arrival(first.delay, deviation, _variance(delays, powers) ** 0.5)
 
 
-def dense_arrival(profile: Profile, paths: Sequence[Echo]) -> Arrival | None:
+def dense_arrival(profile: Profile, paths: Sequence[Echo], tail: Tail | None) -> Arrival | None:
     """From the profile's leading edge, which later paths disturb far less than its first peak."""
     count = len(profile.bands)
     mild = replace(profile, taper=np.kaiser(count, _KAISER))
@@ -59,7 +64,14 @@ def dense_arrival(profile: Profile, paths: Sequence[Echo]) -> Arrival | None:
     margin = _AHEAD * _POINTS
     power = np.take(power, np.arange(low - margin, high + margin), mode="wrap")
     inside, noise = power[margin:-margin], profile.least_noise * mild.noise_gain
-    limit = noise * over_floor(len(inside) / _POINTS, profile.parts)
+    # A short response has few quiet cells, and those before its rise are the surest.
+    rise = int(np.argmax(inside > _RISEN * inside.max()))
+    if tail:  # which may fill the window
+        noise = min(noise, tail.floor * np.mean(profile.compressor.shape * mild.taper) ** 2 * _LOBE)
+        rise = min(rise, round((tail.start - profile.window[0]) / step) + margin)
+    if rise > _AHEAD * margin:
+        noise = max(noise, noise_floor(power[:rise], profile.parts, 0.5))
+    limit = _UNSURE_NOISE * noise * over_floor(len(inside) / _POINTS, profile.parts)
     lobes = own[peaks_of(own, 0.0)[1:2]].sum() / own[0]
     later = ndimage.maximum_filter1d(power, margin + 1, origin=-(margin // 2))[margin:-margin]
     least = np.maximum(max(limit, _FAINTEST * inside.max()), _OVER_SIDELOBES * lobes * later)
@@ -70,10 +82,12 @@ def dense_arrival(profile: Profile, paths: Sequence[Echo]) -> Arrival | None:
     marks -= _marks(np.sqrt(np.roll(own, margin)[: 2 * margin]), margin - _POINTS // 2)[0] - margin
     first = profile.origin + (low - margin + marks.mean()) * step
     # The marks agree on the edge of one path, and part where a second rises behind it.
-    cells = np.hypot(_HIDDEN_PATHS, np.sqrt(noise) / height)
+    cells = np.hypot(_HIDDEN_PATHS, np.sqrt(least[onset - margin]) / height * _UNDER_LIMIT)
     deviation = float(np.hypot(cells * _POINTS, np.ptp(marks)) * step)
 
     cell = _POINTS * step
+    if onset < margin + _POINTS // 2:  # the edge lies before the window
+        first, deviation = profile.window[0], cell
     earliest = arrival_of(paths, cell)
     is_sharp = earliest and earliest.deviation < _SHARP * cell
     if earliest and earliest.first < first + (cell if is_sharp else -cell):

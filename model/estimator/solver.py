@@ -28,6 +28,7 @@ from tauscope.model.notices import Notice, notice
 _HEAVY_ALIASING = 0.1  # beyond this, the error bars of changing gains are too small
 _ON_EDGE = 1.0  # cells from an edge of the window, on either side
 _FAINT_ON_EDGE = 3e-3  # of the strongest path's power: real traces hold weaker ones everywhere
+_FAINT_TAIL = 1e-3  # of the energy: what a chirp's sharp ends leave is not worth a word
 _TAIL_STEP = 4  # of a manifold's grid, which leaves two points a cell
 _UNRESOLVED = {"diffuse", "unexplained", "crowded", "not-paths", "fit-stopped"}
 _FAR_BELOW = 10  # a stretch whose peak is this far below the paths asked for holds none of them
@@ -99,15 +100,18 @@ class Estimator:
             energy, peaks = tail.energy(profile.window), tail_peaks(profile, tail, distinct, asked)
             estimate = estimate_of(fits, asked, peaks, energy)
             share = energy / (energy + sum(path.power for path in distinct))
-            said = notice("tail", percent=100 * share, decay=tail.decay)
-            estimate = replace(estimate, notices=[*estimate.notices, said], tail=tail)
+            if share > _FAINT_TAIL:
+                said = notice("tail", percent=100 * share, decay=tail.decay)
+                estimate = replace(estimate, notices=[*estimate.notices, said], tail=tail)
         else:
             estimate = estimate_of(fits, asked)
         if self._response.needs_scatter:
             return estimate
         is_sound = not any(each.code in _UNRESOLVED for each in estimate.notices)
-        if tail or not is_sound:
-            return replace(estimate, arrival=dense_arrival(profile, estimate.paths * is_sound))
+        if estimate.tail or not is_sound:
+            return replace(
+                estimate, arrival=dense_arrival(profile, estimate.paths * is_sound, tail)
+            )
         least = UNEXPLAINED * max((path.power for path in distinct), default=0.0)
         paths = [path for path in distinct if path.power >= least or path in estimate.paths]
         return replace(estimate, arrival=arrival_of(paths, self._response.resolution))

@@ -20,7 +20,7 @@ _RESHAPED = 0.1  # cells RMS by which a peak misses the echo that it stands for,
 def tail_peaks(profile: Profile, tail: Tail, distinct: list[Path], asked: int | None) -> list[Path]:
     """As many as were asked for. Else the strong ones, if any of them rivals the distinct paths."""
     shape, (start, end) = profile.compressor.shape, profile.window
-    matched, points = replace(profile, taper=shape / shape.max()), _POINTS * len(shape)
+    matched, points = replace(profile, taper=profile.compressor.matching), _POINTS * len(shape)
     gains = fft.ifft(matched.bands, points) * _POINTS / np.mean(shape * matched.taper)
     power, step = np.abs(gains) ** 2, profile.length / points
     after = profile.origin + np.arange(points) * step - start + _BESIDE * tail.cell

@@ -30,7 +30,7 @@ SENTENCES = {
     "may not be real",
     "diffuse": "some paths hardly stand out from energy that is spread around them, so they may be "
     "a part of it and pull on their neighbours: dense multipath, ring-down or a wrong pulse",
-    "tail": "{percent:.2g} % of the energy is a diffuse tail, which decays by e in {decay:.2g} s; "
+    "tail": "{percent:.3g} % of the energy is a diffuse tail, which decays by e in {decay:.2g} s; "
     "the error bars allow for it",
     "hidden-pair": "one echo may be two paths, at {first:.4g} s and {second:.4g} s, that are too "
     "close to resolve safely: a wrong pulse looks alike; set `paths` or `pulse.error` if there "

@@ -58,3 +58,8 @@ class Doppler:
         """The rest of one shot's `cycles`, which reshapes the echo."""
         rest = self.cycles(1)[0] - self.coupling * self._offsets
         return rest - self.weights @ rest
+
+    @cached_property
+    def blur_size(self) -> float:
+        """In radians RMS."""
+        return float(2 * np.pi * np.sqrt(self.weights @ self.blur**2))

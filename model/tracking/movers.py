@@ -59,7 +59,9 @@ class MoverSearch:
         count, bands = shots.shape
         self._cycles, self._bands = doppler.cycles(count), np.arange(bands)
         self._energy = float(np.sum(np.abs(doppler.pulse) ** 2))
-        self._shifts, self._delays = self._sought_shifts(), np.arange(2 * bands) / (2 * bands)
+        self._reach, step = self._widest_shift(), 0.5 / count / np.abs(doppler.scales).max()
+        self._shifts = step * np.arange(-ceil(self._reach / step), ceil(self._reach / step) + 1)
+        self._delays = np.arange(2 * bands) / (2 * bands)
         start, end = response.front_end.setup.window
         after = (response.origin + self._delays * response.length - start) % response.length
         reach = _LOBE * response.resolution
@@ -108,6 +110,9 @@ class MoverSearch:
         ]
         for trial in trials:
             self._fit(trial, self.rest)
+            if self._reach == 0.5 < abs(trial.shift):  # the alias of one at the other end
+                trial.shift, trial.turns = trial.shift - round(trial.shift), np.zeros(0)
+                self._fit(trial, self.rest)
         mover = max(trials, key=lambda each: each.energy)
         self._strongest = max(self._strongest, counted := mover.energy * self._interest[column])
         is_clear = mover.energy * worth[row] > limit and counted > _WEAKEST * self._strongest
@@ -124,18 +129,16 @@ class MoverSearch:
             return np.ones((), bool)
         return np.abs((delays - other + 0.5) % 1 - 0.5) * len(self._bands) < _LOBE
 
-    def _sought_shifts(self) -> np.ndarray:
+    def _widest_shift(self) -> float:
         """An echo that walks through the cells within a block shows which alias of its shift is
         the true one."""
         (count, bands), scales = self.rest.shape, self._doppler.scales
-        step, reach = 0.5 / count / np.abs(scales).max(), 0.5
-        if count * np.ptp(scales) > 2:
-            setup = self._response.front_end.setup
-            fastest = min(FASTEST, np.ptp(setup.window) / (count * setup.period))
-            reach = max(
-                min(fastest * abs(self._doppler.carrier), step * _MOST_CELLS / 4 / bands), 0.5
-            )
-        return step * np.arange(-ceil(reach / step), ceil(reach / step) + 1)
+        if count * np.ptp(scales) < 2:
+            return 0.5
+        setup = self._response.front_end.setup
+        fastest = min(FASTEST, np.ptp(setup.window) / (count * setup.period))
+        affordable = _MOST_CELLS / (8 * count * bands * np.abs(scales).max())
+        return float(max(min(fastest * abs(self._doppler.carrier), affordable), 0.5))
 
     def _map(self) -> np.ndarray:
         """The energy of an echo at each shift and delay. Each band is read at its own shift."""

@@ -12,7 +12,7 @@ from tauscope.model.tracking.doppler import Doppler
 from tauscope.model.tracking.tracks import Track, wrapped
 
 _SURE = 4  # standard deviations
-_BLURRED = 0.05  # radians RMS across the bands: a quarter of a percent of an echo's energy
+_BLURRED = 0.03  # radians RMS across the bands: a thousandth of an echo's energy
 
 
 class Speeds:
@@ -22,22 +22,33 @@ class Speeds:
         self._setup, self._doppler = response.front_end.setup, Doppler(response)
         self._has_phase = response.parts == 2
         self._phases: dict[int, tuple[float, float]] = {}
-        self._main_shift = 0.0
+        self._response, self._time = response, 0.0
+        self._blurred: list[tuple[float, float, float]] = []  # delay, rate and shift
 
-    def sharpening(self) -> np.ndarray | None:
-        """Factors for the bands that undo what the strongest path's last shift does to its echo."""
-        if not self._main_shift:
+    def sharpened(self, mean: np.ndarray, estimate: Estimate, time: float) -> np.ndarray | None:
+        """A fast echo of a chirp is blurred. These are the bands without that, as far as the
+        last block lets it be foreseen."""
+        if not (self._blurred and estimate.paths):
             return None
-        phases = 2 * np.pi * self._main_shift * self._doppler.blur
-        return np.exp(-1j * phases) if self._doppler.weights @ phases**2 > _BLURRED**2 else None
+        response, delays = self._response, np.array([path.delay for path in estimate.paths])
+        then, rates, shifts = np.array(self._blurred).T
+        apart = np.abs(delays[:, None] - then - rates * (time - self._time) * self._setup.period)
+        is_foreseen = apart == np.minimum(apart.min(axis=0), response.resolution)
+        if not is_foreseen.any():
+            return None
+        turns = np.outer(response.frequencies, delays - response.origin)
+        echoes = self._doppler.pulse[:, None] * np.exp(-2j * np.pi * turns)
+        own = np.where(is_foreseen.any(axis=1), shifts[apart.argmin(axis=1)], 0)
+        blurred = echoes * np.exp(2j * np.pi * np.outer(self._doppler.blur, own))
+        return mean + (echoes - blurred) @ np.linalg.lstsq(blurred, mean)[0]
 
     def of(self, estimate: Estimate, tracks: list[Track], time: float, is_single: bool) -> Estimate:
         """With the speeds, and with each delay as it was at the pulse's time 0.
 
         A block that `is_single` has one shot, and cannot show a new echo's speed.
         """
-        before, self._phases, self._main_shift = self._phases, {}, 0.0
-        paths, arrival, strongest = [], estimate.arrival, 0.0
+        before, self._phases, self._blurred, self._time = self._phases, {}, [], time
+        paths, arrival = [], estimate.arrival
         for path, track in zip(estimate.paths, tracks, strict=True):
             seen = track.rate()
             turned = self._turned(path, track.number, time, before) if self._setup.motion else None
@@ -45,24 +56,21 @@ class Speeds:
             if estimate.warnings and not track.is_confirmed:  # two sightings may be of two echoes
                 moved = replace(moved, delay=path.delay)
             if not (seen or path.doppler is not None or estimate.tail):
-                doubt = self._hidden_shift(estimate) * self._doppler.coupling * self._setup.period
-                moved = replace(
-                    moved, delay_std=float(np.hypot(moved.delay_std, doubt * is_single))
-                )
-            if path.power > strongest:
-                self._main_shift, strongest = shift, path.power
+                doubt = is_single * self._hidden_error(estimate)
+                moved = replace(moved, delay_std=float(np.hypot(moved.delay_std, doubt)))
+            if seen and shift and abs(shift) * self._doppler.blur_size > _BLURRED:
+                self._blurred.append((path.delay, seen[0], shift))
             if arrival and arrival.first == path.delay:
                 arrival = replace(arrival, first=moved.delay)
             paths.append(moved)
         return replace(estimate, paths=paths, arrival=arrival)
 
-    def _hidden_shift(self, estimate: Estimate) -> float:
-        """Half of the one whose blur would be all of the misfit."""
-        misfit = (
-            next((n.values["percent"] for n in estimate.notices if n.code == "misfit"), 0) / 100
-        )
-        blur = 2 * np.pi * np.sqrt(self._doppler.weights @ self._doppler.blur**2)
-        return float(min(misfit**0.5 / (blur + 1e-12), self._doppler.fastest) / 2)
+    def _hidden_error(self, estimate: Estimate) -> float:
+        """Seconds, for half of the shift whose blur would be all of the misfit."""
+        doppler = self._doppler
+        percent = sum(each.values["percent"] for each in estimate.notices if each.code == "misfit")
+        shift = min(np.sqrt(percent / 100) / (doppler.blur_size + 1e-12), doppler.fastest)
+        return float(shift / 2 * doppler.coupling * self._setup.period)
 
     def _turned(
         self, path: Path, number: int, time: float, before: dict[int, tuple[float, float]]
@@ -90,11 +98,13 @@ class Speeds:
         is_significant = shift is not None
         if seen and carrier and (focused is None or is_confirmed):
             tracked, doubt = -carrier * seen[0], _SURE * abs(carrier) * seen[1]
-            if shift is not None and abs(shift - tracked) > doubt:
+            if shift is None:
+                shift = tracked
+            elif abs(shift - tracked) > doubt + alias / 2:  # the track rules this alias out
                 shift += alias * round((tracked - shift) / alias)
-            if shift is None or abs(shift - tracked) > doubt:
-                shift = tracked if focused is None else focused
-            is_significant = focused is not None or abs(shift) > doubt
+                if abs(shift - tracked) > doubt:
+                    shift = tracked if focused is None else focused
+            is_significant = is_significant or abs(shift) > doubt
         left = (shift or 0.0) - (focused or 0.0) if is_significant else 0.0
         delay = path.delay + left * self._doppler.coupling * period if left else path.delay
         if not self._setup.motion:

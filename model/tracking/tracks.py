@@ -15,7 +15,7 @@ _MAX_TRACKS = 512
 _BREAK = 10  # standard deviations off its line, from which a path has jumped
 _UNSETTLED = 3  # sightings; the block that holds a jump shows neither the old nor the new place
 _RIVAL_SILENCE = 0.7  # of the longest
-_SWERVE = 2.5  # of its last step: how far a path that turns round ends from where it was heading
+_SWERVE = 2.5  # of a step: how far a path that turns round ends from where it was heading
 _UNLIKE = 0.6  # of their sum: powers 6 dB apart
 _SHIFT_TRIALS = 4  # the strongest paths, whose pairings suggest a common shift
 
@@ -228,7 +228,8 @@ class Tracker:
         elapsed = time - self._time
         steps = np.array([track.step * elapsed for track in tracks])
         is_new = np.array([len(track.recent) == 1 for track in tracks])
-        reaches = np.where(is_new, min(FASTEST * elapsed, self._reach), _SWERVE * np.abs(steps))
+        fastest = np.array([max(abs(track.step), abs(track.speed)) for track in tracks])
+        reaches = elapsed * np.where(is_new, FASTEST, _SWERVE * fastest)
         predicted = [track.position for track in tracks] + steps
         offsets = wrapped(delays[rows, None] - predicted)
         before, now = np.array([track.power for track in tracks]), powers[rows, None]

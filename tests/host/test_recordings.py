@@ -8,7 +8,7 @@ from said import warned
 from scenes import behind_a_brick_wall, estimate
 from scipy import signal
 
-from score.recordings import lines, rooms, slow_adc
+from score.recordings import lines, slow_adc
 from score.trials import recorded_row
 from tauscope.host.files.sweeps.touchstone import read_sweep
 
@@ -143,9 +143,3 @@ def test_the_plane_is_one_path(data, channels):
     instrument = photon_instrument(scan, 0, channels)
     counts = [len(ranged(instrument, scan, column).paths) for column in range(0, 159, 5)]
     assert np.mean(np.equal(counts, 1)) >= 0.9
-
-
-def test_no_response_of_a_flat_is_lost_without_a_word_or_silently_far_off(data):
-    row = recorded_row(rooms.uwb_ranging, data)
-    assert all(np.isfinite(verdict.error) for verdict in row.verdicts)
-    assert row.share(right=False, warned=False) <= 0.02

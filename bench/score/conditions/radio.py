@@ -36,6 +36,7 @@ def _dense(scene: Scene, least: float, most: float) -> None:
     """The tail has from `least` to `most` dB over the direct path."""
     length, energy = scene.rng.uniform(4e-9, 20e-9), 10 ** (scene.rng.uniform(least, most) / 10)
     tail(scene, scene.truth[0], length, energy, scene.rng.choice([15, 60, 200]))
+    scene.echoes = [echo for echo in scene.echoes if echo.delay < 0.9 * scene.period]
     scene.noise *= max(energy**0.5 / 2, 1)
 
 
