@@ -64,7 +64,7 @@ SENTENCES = {
     "its strength within the block; use shorter blocks",
     "many-shifts": "the block holds more Doppler shifts than can be followed, so paths may be "
     "missing or smeared; use shorter blocks",
-    "background-unknown": "the background is not known before the fourth block, so echoes may be "
+    "background-unknown": "the background is not known before the third block, so echoes may be "
     "missing or doubled; for a file, give a --block well under `background.memory`",
     "background-changed": "most of what is left looks like the background itself, so a path may be "
     "no more than a change of its level or timing; record the empty scene again",

@@ -13,6 +13,7 @@ from tauscope.model.notices import Notice, notice
 
 _SLOTS = 15  # of a memory; their median has a tenth of one slot's noise
 _LEAST_SLOTS = 3  # from which a median leaves out an echo that passed through
+_DISPUTED = 3  # times the usual difference of two slots, which noise hardly reaches
 _MEDIAN_NOISE = np.pi / 2  # over a mean's
 _RICH = 8  # cells: no new echo is then mistaken for a change of the background's level
 _LEFT_OVER = 0.5  # of what is left, in the shape of the background
@@ -28,30 +29,42 @@ class Memory:
         self._span, self._phases = 2 * periods, phases
         self._slots: deque[tuple[np.ndarray, int]] = deque()
         self._total, self._periods = np.zeros(()), 0
-        self.outputs: np.ndarray | None = None
-        self.worth = 0.0  # periods, for its noise
+        self._median: np.ndarray | None = None
 
     @property
     def is_ready(self) -> bool:
-        return len(self._slots) >= _LEAST_SLOTS
+        return len(self._slots) > 1
+
+    def recalled(self, outputs: np.ndarray) -> tuple[np.ndarray, float]:
+        """The background of a block with these mean outputs, and the periods that it is worth."""
+        if not self._slots:
+            return outputs, np.inf
+        lengths = np.array([length for _, length in self._slots])
+        if self._median is None or len(lengths) == 2:
+            traces = np.array([trace for trace, _ in self._slots])
+            if len(traces) == 2:  # where they disagree, the block itself has the casting vote
+                apart = np.abs(traces[0] - traces[1])
+                is_disputed = apart > _DISPUTED * np.median(apart)
+                vote = np.where(is_disputed, self._trace(outputs), traces.mean(axis=0))
+                traces = np.vstack([traces, vote])
+            median = np.median(traces.view(float), axis=0).view(traces.dtype)
+            self._median = median if self._phases is None else fft.fft(median) * self._phases
+        return self._median, len(lengths) ** 2 / np.sum(1 / lengths) / _MEDIAN_NOISE
 
     def add(self, outputs: np.ndarray, periods: int) -> None:
         self._total, self._periods = self._total + periods * outputs, self._periods + periods
-        slots, phases = self._slots, self._phases
+        slots, held = self._slots, sum(length for _, length in self._slots)
         # At first the slots are short, so that there soon is a background.
-        if self._periods < min(self._span, sum(length for _, length in slots)) / _SLOTS:
+        if self._periods < min(self._span, held) / _SLOTS:
             return
-        mean = self._total / self._periods
-        slots.append((mean if phases is None else fft.ifft(mean / phases), self._periods))
-        self._total, self._periods = np.zeros(()), 0
-        lengths = np.array([length for _, length in slots])
-        while len(slots) > _LEAST_SLOTS and (lengths.sum() > self._span or len(slots) > 2 * _SLOTS):
-            slots.popleft()
-            lengths = lengths[1:]
-        traces = np.array([trace for trace, _ in slots])
-        median = np.median(traces.view(float), axis=0).view(traces.dtype)
-        self.outputs = median if phases is None else fft.fft(median) * phases
-        self.worth = len(slots) ** 2 / np.sum(1 / lengths) / _MEDIAN_NOISE**self.is_ready
+        slots.append((self._trace(self._total / self._periods), self._periods))
+        held += self._periods
+        while len(slots) > _LEAST_SLOTS and (held > self._span or len(slots) > 2 * _SLOTS):
+            held -= slots.popleft()[1]
+        self._total, self._periods, self._median = np.zeros(()), 0, None
+
+    def _trace(self, outputs: np.ndarray) -> np.ndarray:
+        return outputs if self._phases is None else fft.ifft(outputs / self._phases)
 
 
 class Background:
@@ -72,9 +85,7 @@ class Background:
             phases = np.exp(1j * np.angle(response.pulse)) if bands.is_identity else None
             memory = self._memory = self._memory or Memory(phases, self._periods)
             notices += [notice("background-unknown")] * (not memory.is_ready)
-            known, worth = (
-                (mean, np.inf) if memory.outputs is None else (memory.outputs, memory.worth)
-            )
+            known, worth = memory.recalled(mean)
             memory.add(mean, sums.periods)
         # A change of level, and where the outputs are the bands, a small one of timing.
         changes = (

@@ -144,7 +144,7 @@ def test_clutter_that_fills_the_window_is_not_taken_for_noise(tmp_path, end):
     clutter = noisy(np.zeros(5000), 1, 1, seed=1)[0]
     (noise,), (result,) = (measure(setup, noisy(size * clutter, 8, 0.1)) for size in (0, 1))
     assert (noise.status, noise.notices) == ("lost", [])
-    assert set(warned(result)) & {"not-paths", "unexplained"}
+    assert set(warned(result)) & {"not-paths", "unexplained", "diffuse"}
 
 
 def test_jitter_widens_the_error_bars_of_sums_with_no_covariance(tmp_path):

@@ -52,13 +52,14 @@ def test_noise_alone_has_no_first_arrival(tmp_path):
 
 def test_walls_over_a_tail_are_sound_and_their_error_bars_hold(tmp_path):
     setup, scores, decays = sonar_with(tmp_path, paths=2), [], []
+    truth = np.flatnonzero(rooms.walls({1.5: 1, 4.0: 1}))[1:] / rooms.FINE * 343 / 2
     for seed in range(10):
         (result,) = measure(setup, rooms.heard(1, reverberant(seed, 0.02, {1.5: 0.3, 4.0: 0.2})))
         assert not result.warnings
         decays.append(values(result, "tail")["decay"])
         scores += [
             (path.distance - true) / path.distance_std
-            for path, true in zip(result.paths, (1.50017, 4.00025), strict=True)
+            for path, true in zip(result.paths, truth, strict=True)
         ]
     assert np.median(decays) == pytest.approx(10e-3, rel=0.1)
     assert 0.5 < np.sqrt(np.mean(np.square(scores))) < 1.5

@@ -38,7 +38,7 @@ def traces(count, found, seed):
     return clean[:, None] + np.random.default_rng(seed).normal(0, 0.01, (1200, count))
 
 
-@pytest.mark.parametrize(("tables", "first"), [(FROM_FILE, 2), ("[background]\nmemory = 1.0", 4)])
+@pytest.mark.parametrize(("tables", "first"), [(FROM_FILE, 2), ("[background]\nmemory = 1.0", 3)])
 def test_a_walker_is_all_that_is_left_of_a_room(tmp_path, tables, first):
     np.save(tmp_path / "empty.npy", 0.7 * rooms.heard(6, ROOM, ppm=-20, seed=1)[1234:])
     heard = rooms.heard(12, ROOM, [(0.1, walking)], ppm=30)
@@ -49,7 +49,7 @@ def test_a_walker_is_all_that_is_left_of_a_room(tmp_path, tables, first):
         assert sum(each.power for each in result.paths) < 1.05 * path.power
     assert len({nearest(result, walking)[0].track for result in results[first:]}) == 1
     unknown = ["background-unknown" in warned(result) for result in results]
-    assert unknown == [first > 2] * 3 + [False] * 9
+    assert unknown == [first > 2] * 2 + [False] * 10
 
 
 def test_a_memory_takes_in_what_has_come_to_stay(tmp_path):
