@@ -43,7 +43,7 @@ class Clock:
     """
 
     def __init__(self, sample: float, widest: float = np.inf) -> None:
-        self._least, self._widest = _LEAST_JUMP * sample, widest
+        self._sample, self._widest = sample, widest
         self._last: tuple[float, float] | None = None
         self._slopes: deque[float] = deque(maxlen=_STEPS)
         self._line: deque[tuple[float, float, float]] = deque(maxlen=_REPORTED)
@@ -85,13 +85,17 @@ class Clock:
         if len(self._slopes) < _SETTLED:
             return Sighting(doubt=notice("keeps-jumping"))
         surprise = sighting.slope - self.rate
-        return replace(sighting, jump=surprise if abs(surprise) > self._tolerance(1) else 0.0)
+        # A few steps of jitter may agree by chance, but seldom on a true clock and whole samples.
+        samples = surprise / self._sample
+        is_loss = abs(self.rate) < 1.25 * FASTEST and abs(samples - round(samples)) < _LEAST_JUMP
+        is_jump = abs(surprise) > self._tolerance(1) and (self.is_sure or is_loss)
+        return replace(sighting, jump=surprise * is_jump)
 
     def _tolerance(self, periods: float) -> float:
         doubt = 1.25 * FASTEST
         if (steps := len(self._slopes)) >= _SETTLED:
             doubt = _JUMP_SCATTERS * self._scatter * (1 + (_SURE / steps) ** 3)
-        return max(self._least, min(doubt * periods, self._widest))
+        return max(_LEAST_JUMP * self._sample, min(doubt * periods, self._widest))
 
     def sight(self, time: float, position: float) -> float:
         """Returns the jump, or 0."""

@@ -74,6 +74,16 @@ class Envelope:
         shift = int(np.correlate(here, pattern).argmax()) - reach
         return self.peak_near(around + shift * self.step)
 
+    def lag_behind(self, other: "Envelope") -> float:
+        """The samples after which the `other`'s whole pattern comes again in this one."""
+        points = min(len(self.power), len(other.power))
+        own, earlier = (fft.rfft(each.power[:points]) for each in (self, other))
+        lag = (fft.irfft(own * earlier.conj(), points).argmax() + points // 2) % points
+        return self.start - other.start + (lag - points // 2) * self.step
+
+    def highest(self) -> Peak:
+        return self._peak(int(self.power.argmax()), is_guess=True)
+
     def first_peak(self, *, is_period: bool) -> Peak | None:
         """The earliest, or around a period the one after the longest silence."""
         power, points = self.power, len(self.power)

@@ -4,14 +4,17 @@ Each shot is cut where its own first path lies, which also takes out a pulser's 
 """
 
 from dataclasses import replace
+from statistics import median
 
 from tauscope.model.notices import notice
 from tauscope.model.sync.clock import UNSEEN, Clock, Sighting
 from tauscope.model.sync.envelope import Envelope, Peak
+from tauscope.model.tracking.doppler import FASTEST
 
 _STEADY = 4  # a ratio of powers within which a peak is taken for the same path unasked
 _ALIKE = 10  # and one beyond which it is not, after a jump
 _REVIEW = 8  # periods between looks for an earlier path
+_FIRST_STEPS = 3  # that show a wrong sample rate
 _PATIENCE = 16  # periods before another path takes the first one's place
 
 _GUESSED = notice("first-path-guessed", choice="the strongest after a long silence")
@@ -29,6 +32,14 @@ class ShotLock:
         self.clock = Clock(1 / period)
         self._last: tuple[Peak, Envelope] | None = None
         self._shot = self._disputes = 0
+        self._lags: list[float] = []
+
+    @property
+    def slope(self) -> float:
+        """By how much of a period the signal comes later each time. At a wrong sample rate a long
+        pulse does not compress, so no one peak can be followed, but the whole pattern repeats."""
+        slope = median(self._lags or [self._period]) / self._period - 1
+        return slope if abs(slope) > FASTEST else self.clock.usual_slope
 
     def foresee(self) -> float:
         return (self._shot + self.clock.foresee(self._shot)) * self._period
@@ -40,6 +51,8 @@ class ShotLock:
         """`envelope` spans the period around the foreseen position."""
         assert self._last
         last, foreseen = self._last[0], self.foresee()
+        if self._shot <= _FIRST_STEPS:
+            self._lags.append(envelope.lag_behind(self._last[1]))
         tolerance = self.clock.tolerance(self._shot) * self._period
         near = envelope.peak_near(foreseen)
         near = near if near and abs(near.position - foreseen) <= tolerance else None

@@ -99,7 +99,7 @@ def _through_window(
     for block, around in cut(window.in_phase(piece, reference) for piece in outputs):
         assert around
         block = _with_drift(block, lock.clock.drift())
-        yield with_origin(_with_rate(block, lock.clock.usual_slope, setup), reference, around)
+        yield with_origin(_with_rate(block, lock.slope, setup), reference, around)
 
 
 def with_origin(block: SourceBlock, reference: Reference, around: Sums) -> SourceBlock:

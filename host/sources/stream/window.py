@@ -9,7 +9,7 @@ import numpy as np
 
 from tauscope.host.sources.stream.pieces import Piece
 from tauscope.host.sources.stream.tape import Tape
-from tauscope.model.sync.clock import UNSEEN, Sighting
+from tauscope.model.sync.clock import FASTEST, UNSEEN, Sighting
 from tauscope.model.sync.envelope import Envelope, EnvelopeFilter, Peak
 from tauscope.model.sync.first_path import ShotLock, are_alike
 from tauscope.model.sync.reference import Reference
@@ -147,13 +147,26 @@ class _Watch:
         """In the period from `start` on, if the next bears it out: an onset may be cut short."""
         rough = self.period_from(start).first_peak(is_period=True)
         if not rough:
-            return None
+            return self._highest_thrice(start)
         envelope = self.period_from(rough.position - self._period / 2)
         peak = envelope.peak_near(rough.position)
         later = self.period_from(rough.position + self._period / 2).first_peak(is_period=True)
         if peak and later and are_alike(peak, later):
             return replace(peak, is_guess=rough.is_guess), envelope
         return None
+
+    def _highest_thrice(self, start: float) -> tuple[Peak, Envelope] | None:
+        """Reverberation may hide the direct sound as noise would, but its peaks stay in place."""
+        first = self.period_from(start).highest()
+        envelope, period = self.period_from(first.position - self._period / 2), self._period
+        for later in (1, 2):
+            expected = first.position + later * period
+            if not (first.power and self._tape.reach(expected + self.tail)):
+                return None
+            found = self.period_from(expected - period / 2).highest()
+            if abs(found.position - expected) > self._compressor.cell + later * FASTEST * period:
+                return None
+        return first, envelope
 
 
 def _heard(design: WindowDesign) -> tuple[float, float]:

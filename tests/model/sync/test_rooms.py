@@ -14,6 +14,10 @@ from tauscope import measure
 
 WALLS = {1.0: 0.3, 2.5: -0.1, 4.0: 0.05}
 ROOM = rooms.walls(WALLS)
+LAPTOP = (
+    'period = 1.0\n[pulse]\nshape = "chirp"\nwidth = 0.3\nbandwidth = 14e3\ncarrier = 8e3\n'
+    '[sampler]\nrate = 48000\n[timing]\nsync = "signal"\nwindow = [1e-3, 35e-3]\n'
+)
 
 
 def test_a_loudspeaker_that_rings_is_learned_from_the_direct_sound():
@@ -68,6 +72,26 @@ def test_in_a_hall_the_lock_stays_on_the_direct_sound(seed, tmp_path):
     assert [distances(result) for result in results] == [pytest.approx([0.5], abs=3e-3)] * 5
 
 
+def test_a_direct_sound_that_is_barely_the_highest_of_a_hall_is_locked_on_to(tmp_path):
+    times = np.arange(rooms.FINE) / rooms.FINE
+    hall = np.random.default_rng(1).normal(size=len(times)) * 10 ** (-1.5 * times) * (times > 0.01)
+    hall *= np.sqrt(32 / np.sum(hall**2))
+    hall[0] = 1
+    results = list(measure(sonar_with(tmp_path), rooms.heard(6, hall, ppm=20), 1))
+    assert len(results) == 6 and "first-path-guessed" in warned(results[0])
+    assert not any("no-lock" in warned(result) for result in results)
+
+
+def test_a_wrong_rate_is_named_where_a_long_chirp_no_longer_compresses(tmp_path):
+    (tmp_path / "laptop.toml").write_text(LAPTOP)
+    times, rng = np.arange(5 * 44100) / 44100, np.random.default_rng(0)
+    sent = chirp((times - 0.2) % 1, 0.3, 14e3, 8e3).real
+    room = rng.normal(size=8000) * np.exp(-np.arange(8000) / 1500)
+    heard = signal.oaconvolve(sent, room)[: len(sent)] + rng.normal(size=len(sent))
+    (result,) = measure(tmp_path / "laptop.toml", heard)
+    assert values(result, "wrong-rate")["rate"] == pytest.approx(44100, abs=10)
+
+
 def test_a_measured_room_loses_no_ping(data):
     room = rooms.measured(*soundfile.read(data / "sonar/living_room_1.wav"))[0]
     results = list(measure(SONAR, rooms.heard(12, room, ppm=-40), 1))
@@ -77,10 +101,7 @@ def test_a_measured_room_loses_no_ping(data):
 
 
 def test_a_laptop_reads_its_wall_as_steadily_as_a_matched_filter(data, tmp_path):
-    (tmp_path / "laptop.toml").write_text(
-        'period = 1.0\n[pulse]\nshape = "chirp"\nwidth = 0.3\nbandwidth = 14e3\ncarrier = 8e3\n'
-        '[sampler]\nrate = 48000\n[timing]\nsync = "signal"\nwindow = [1e-3, 35e-3]\n'
-    )
+    (tmp_path / "laptop.toml").write_text(LAPTOP)
     samples, rate = soundfile.read(data / "sonar/laptop.wav")
     results = list(measure(tmp_path / "laptop.toml", samples, 1))
     sent = chirp(np.arange(0.3 * rate) / rate, 0.3, 14e3, 8e3)
