@@ -18,7 +18,7 @@ class Fitting:
     def __init__(self, source: Source) -> None:
         self._plain = self._design = source.design
         self._background = background_for(source)
-        self.response, self.estimator = response_of(source.design), Estimator(source.design)
+        self.response, self._estimator = response_of(source.design), Estimator(source.design)
         self._focusing: Focusing | None = None
         # Separate shots share no clock, so what moves between them has no speed.
         has_speeds = source.has_clock or source.design.setup.motion
@@ -39,9 +39,17 @@ class Fitting:
             block = replace(block, lock=lock, notices=notices)
         if gains != design.colouring:
             self._design = replace(plain, colouring=gains) if gains else plain
-            self.response, self.estimator = response_of(self._design), Estimator(self._design)
+            self.response, self._estimator = response_of(self._design), Estimator(self._design)
             self._focusing = None
         return block
+
+    def steady(self, sums: Sums, profile: Profile | None = None) -> Estimate:
+        """The paths in a block's sums, as if nothing moved."""
+        return self._estimator.estimate(sums, profile, faintest=self._faintest)
+
+    @property
+    def _faintest(self) -> float:
+        return self._background.residue if self._background else 0.0
 
     def fit(
         self, sums: Sums, profile: Profile, periods: int, time: float
@@ -50,9 +58,13 @@ class Fitting:
         focusing = None
         if sums.shots and periods > 1:
             focusing = self._focusing = self._focusing or Focusing(self._design)
-        if focusing and self._design.setup.motion and (found := focusing.estimate(sums, periods)):
+        if (
+            focusing
+            and self._design.setup.motion
+            and (found := focusing.estimate(sums, periods, self._faintest))
+        ):
             return found[0], self.response.profile(found[1])
-        estimate = self._sharpened(self.estimator.estimate(sums, profile), profile, time)
+        estimate = self._sharpened(self.steady(sums, profile), profile, time)
         if focusing and (missed := focusing.missed(sums, profile, estimate)):
             estimate = replace(estimate, notices=[*missed, *estimate.notices])
         return estimate, profile
@@ -63,5 +75,5 @@ class Fitting:
             return estimate
         if (mean := self.speeds.sharpened(bands.mean, estimate, time)) is None:
             return estimate
-        sharp = self.estimator.estimate(bands.about(mean))
+        sharp = self.steady(bands.about(mean))
         return sharp if sharp.paths and sharp.unexplained < estimate.unexplained else estimate

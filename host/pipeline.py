@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack
+from dataclasses import replace
 from functools import partial
 from math import log10
 from typing import Any
@@ -70,18 +71,19 @@ class _Stage:
         stored = source.stored if self._has_drift else None
         self._surveyed, self._jump = self._survey(stored) if stored else (None, None)
         start, end = design.setup.window
-        self._tracker = tracker_for(self._response.cells, (end - start) / design.setup.period)
+        share, is_held = (end - start) / design.setup.period, self._is_locked and not self._wraps
+        self._tracker = tracker_for(self._response.cells, share, is_held)
         self._first: Track | None = None
         self._blocks = 0
         self._elapsed = self._response.history / 2  # periods, to the bank's middle tap
 
     def result(self, block: SourceBlock) -> Result:
-        period, periods = self._setup.period, block.sums.periods
+        period, periods, heard = self._setup.period, block.sums.periods, block.sums
         middle = self._elapsed + block.skipped + periods / 2
         block = self._fitting.prepared(block)
         profile = self._fitting.response.profile(block.sums)
         if self._walls:
-            fit = partial(self._fitting.estimator.estimate, block.sums, profile)
+            fit = partial(self._fitting.steady, block.sums, profile)
             estimate, wall = self._walls.read(block, profile, fit)
         else:
             estimate, profile = self._fitting.fit(block.sums, profile, periods, middle)
@@ -110,7 +112,7 @@ class _Stage:
             drift_ppm=1e6 * drift.rate if drift else None,
             drift_ppm_std=1e6 * drift.deviation if drift else None,
             truth=self._true_delays(origin),
-            basis=Basis(block, origin, profile, wall, estimate.tail),
+            basis=Basis(replace(block, sums=heard), origin, profile, wall, estimate.tail),
             **_arrival_keys(estimate, origin, origin_std),
             **(wall.keys if wall else {}),
             **block.keys,
@@ -121,7 +123,7 @@ class _Stage:
 
     def _survey(self, stored: Stored) -> tuple[Drift | None, Jump | None]:
         def estimate_at(first: int, length: int) -> Estimate:
-            return self._fitting.estimator.estimate(stored.block(first, length))
+            return self._fitting.steady(stored.block(first, length))
 
         period, samples = self._setup.period, self._setup.period_samples
         return probe_drift(estimate_at, stored.periods, period, self._response.cells, samples)

@@ -65,6 +65,7 @@ def tracks_figure(
     labels = ("power (dB)", "velocity (m/s)" if setup.speed else "Doppler shift (Hz)")
     for axes, label in zip(others, labels, strict=False):
         axes.set_ylabel(label)
+    others[0].set_ylim(min(others[0].get_ylim()[0], -20), 2)
     others[-1].set_xlabel(f"time ({time_prefix}s)" if setup.is_periodic else "shot")
     if tracks:
         figure.legend(loc="outside lower center", ncols=6, frameon=False, fontsize=9)

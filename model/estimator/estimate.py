@@ -114,14 +114,19 @@ class Fitted:
 
 
 def estimate_of(
-    fits: list[Fitted], asked: int | None, peaks: Sequence[Path] = (), diffuse: float = 0.0
+    fits: list[Fitted],
+    asked: int | None,
+    peaks: Sequence[Path] = (),
+    diffuse: float = 0.0,
+    faintest: float = 0.0,
 ) -> Estimate:
     """The strongest paths of all stretches, with each kind of notice once.
 
-    A tail has the energy `diffuse`, and its `peaks` compete with the paths.
+    A tail has the energy `diffuse`, and its `peaks` compete with the paths. None is shown
+    below the power `faintest`.
     """
     inside = [*peaks, *(path for fit in fits for path in fit.inside)]
-    inside.sort(key=lambda path: -path.power)
+    inside = sorted((path for path in inside if path.power >= faintest), key=lambda p: -p.power)
     if not inside:
         found = [notice("not-paths")] * any(
             fit.answer is None and fit.evidence.has_signal for fit in fits

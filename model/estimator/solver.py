@@ -44,12 +44,19 @@ class Estimator:
         self._calibrations: dict[int, np.ndarray | None] = {}
 
     def estimate(
-        self, block: Sums, profile: Profile | None = None, near: Sequence[float] = ()
+        self,
+        block: Sums,
+        profile: Profile | None = None,
+        near: Sequence[float] = (),
+        faintest: float = 0.0,
     ) -> Estimate:
         """`profile` is the block's, if the caller has made it already. If paths are known to lie
-        `near` some delays, the rest of a long window is left out."""
+        `near` some delays, the rest of a long window is left out. So is all below the power
+        `faintest`."""
         response, asked = self._response, self._asked
         profile = profile or response.profile(block)
+        if faintest and profile.thinned(1)[1].max() < faintest:
+            return estimate_of([], asked)
         stretches, fits = response.stretches(block, profile), list[Fitted]()
         if near:
             stretches = [s for s in stretches if any(s.owned[0] <= at < s.owned[1] for at in near)]
@@ -62,7 +69,7 @@ class Estimator:
             wanted = asked if len(stretches) == 1 else None
             fit, tail = self._fitted(stretch, profile, wanted, tail, is_first=not fits)
             fits.append(fit)
-        estimate = self._estimate(fits, profile, tail)
+        estimate = self._estimate(fits, profile, tail, faintest)
         spread, notices = 0.0, self._level_notices(block, fits, estimate)
         if block.periods > 1 and not block.has_covariance:
             jitter = shots.jitter(response, profile)
@@ -94,18 +101,21 @@ class Estimator:
         search = Search(evidence.whole, self._trust(stretch, evidence), Wanted(paths))
         return stretch.origin + stretch.length * np.sort(delays_with_errors(search.forced())[0])
 
-    def _estimate(self, fits: list[Fitted], profile: Profile, tail: Tail | None) -> Estimate:
-        asked, distinct = self._asked, [path for fit in fits for path in fit.inside]
+    def _estimate(
+        self, fits: list[Fitted], profile: Profile, tail: Tail | None, faintest: float
+    ) -> Estimate:
+        asked = self._asked
+        distinct = [path for fit in fits for path in fit.inside if path.power >= faintest]
         if tail:
             energy, peaks = tail.energy(profile.window), tail_peaks(profile, tail, distinct, asked)
-            estimate = estimate_of(fits, asked, peaks, energy)
+            estimate = estimate_of(fits, asked, peaks, energy, faintest)
             share = energy / (energy + sum(path.power for path in distinct))
             if share > _FAINT_TAIL:
                 said = notice("tail", percent=100 * share, decay=tail.decay)
                 estimate = replace(estimate, notices=[*estimate.notices, said], tail=tail)
         else:
-            estimate = estimate_of(fits, asked)
-        if self._response.needs_scatter:
+            estimate = estimate_of(fits, asked, faintest=faintest)
+        if self._response.needs_scatter or (faintest and not estimate.paths):
             return estimate
         is_sound = not any(each.code in _UNRESOLVED for each in estimate.notices)
         if estimate.tail or not is_sound:

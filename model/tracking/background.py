@@ -16,6 +16,7 @@ _LEAST_SLOTS = 3  # from which a median leaves out an echo that passed through
 _DISPUTED = 3  # times the usual difference of two slots, which noise hardly reaches
 _MEDIAN_NOISE = np.pi / 2  # over a mean's
 _RICH = 8  # cells: no new echo is then mistaken for a change of the background's level
+_RESIDUE = 3e-5  # of its strongest echo: no two recordings agree to better than 45 dB
 _LEFT_OVER = 0.5  # of what is left, in the shape of the background
 
 
@@ -69,11 +70,12 @@ class Memory:
 
 class Background:
     """From the `outputs` of the empty scene, which are the mean of `periods`; or else from a
-    memory that long."""
+    memory that long. What it leaves of itself in the last block has less power than `residue`."""
 
     def __init__(self, response: Response, outputs: np.ndarray | None, periods: float) -> None:
         self._response, self._outputs, self._periods = response, outputs, periods
         self._memory: Memory | None = None
+        self.residue = 0.0
         self._is_locked = response.front_end.setup.timing.sync == "signal"
 
     def taken_from(self, sums: Sums) -> tuple[Sums, list[Notice]]:
@@ -94,6 +96,8 @@ class Background:
         weights = response.compressor.filter * response.taper
         *traces, seen = (fft.ifft(bands.to_bands(each) * weights) for each in (*changes, mean))
         sizes, is_changed = self._sizes(np.array(traces).T, seen)
+        unit = np.mean(response.compressor.shape * response.taper)
+        self.residue = _RESIDUE * float(abs(sizes[0]) * np.abs(traces[0]).max() / unit) ** 2
         notices += [notice("background-changed")] * is_changed
         steady = sizes @ changes if np.iscomplexobj(mean) else sizes.real @ changes
         steady = mean if known is mean else steady

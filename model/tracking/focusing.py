@@ -38,7 +38,7 @@ class Focusing:
         self.doppler = Doppler(self._response)
         self._band_map: BandMap | None = None
 
-    def estimate(self, sums: Sums, periods: int) -> tuple[Estimate, Sums] | None:
+    def estimate(self, sums: Sums, periods: int, faintest: float) -> tuple[Estimate, Sums] | None:
         """For a block of so many `periods`, which a background's noise may make worth fewer.
 
         With it come the sums of a block in which all of these paths stood still.
@@ -68,7 +68,8 @@ class Focusing:
             if abs(group[0].shift) * periods < 1:
                 focused = focused.worth(sums.periods)
             places = [self._seconds(each.delay) for each in group if each.delay is not None]
-            estimate = estimator.estimate(focused, near=places if len(places) == len(group) else ())
+            near = places if len(places) == len(group) else ()
+            estimate = estimator.estimate(focused, near=near, faintest=faintest)
             estimates.append(self._shifted(estimate, group, search, is_first=not estimates))
         estimate = estimates[0] if len(groups) == 1 else self._joined(estimates)
         if not is_whole:

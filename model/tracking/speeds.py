@@ -8,7 +8,7 @@ import numpy as np
 from tauscope.model.core.response import Response
 from tauscope.model.estimator import Estimate
 from tauscope.model.estimator.estimate import Path
-from tauscope.model.tracking.doppler import Doppler
+from tauscope.model.tracking.doppler import FASTEST, Doppler
 from tauscope.model.tracking.tracks import Track, wrapped
 
 _SURE = 4  # standard deviations
@@ -22,6 +22,7 @@ class Speeds:
         self._setup, self._doppler = response.front_end.setup, Doppler(response)
         self._has_phase = response.parts == 2
         self._phases: dict[int, tuple[float, float]] = {}
+        self._shifts: dict[int, float] = {}
         self._response, self._time = response, 0.0
         self._blurred: list[tuple[float, float, float]] = []  # delay, rate and shift
 
@@ -48,16 +49,21 @@ class Speeds:
         A block that `is_single` has one shot, and cannot show a new echo's speed.
         """
         before, self._phases, self._blurred, self._time = self._phases, {}, [], time
-        paths, arrival = [], estimate.arrival
+        paths, arrival, shifts, self._shifts = [], estimate.arrival, self._shifts, {}
         for path, track in zip(estimate.paths, tracks, strict=True):
-            seen = track.rate()
+            if (seen := track.rate()) and abs(seen[0]) > FASTEST:
+                seen = None  # a jump
             turned = self._turned(path, track.number, time, before) if self._setup.motion else None
-            moved, shift = self._moved(path, seen, turned, track.is_confirmed)
-            if estimate.warnings and not track.is_confirmed:  # two sightings may be of two echoes
+            moved, shift = self._moved(path, seen, turned, track.hits > 0)
+            if estimate.warnings and track.hits < 2:  # in clutter, echoes line up by chance
                 moved = replace(moved, delay=path.delay)
+            # A speed that was seen between two blocks is half a block old.
+            self._shifts[track.number] = shift
+            change = (shift - shifts.get(track.number, shift)) / 2 if track.hits else 0.0
+            doubt = change * self._doppler.coupling * self._setup.period if change else 0.0
             if not (seen or path.doppler is not None or estimate.tail):
                 doubt = is_single * self._hidden_error(estimate)
-                moved = replace(moved, delay_std=float(np.hypot(moved.delay_std, doubt)))
+            moved = replace(moved, delay_std=float(np.hypot(moved.delay_std, doubt)))
             if seen and shift and abs(shift) * self._doppler.blur_size > _BLURRED:
                 self._blurred.append((path.delay, seen[0], shift))
             if arrival and arrival.first == path.delay:

@@ -88,7 +88,7 @@ class Track:
     )
     left: tuple[Line, float] | None = None
     shift: float = np.nan  # cycles a block, where its Doppler shift was measured
-    is_confirmed: bool = False  # whether it last turned up where it was expected, and not by chance
+    hits: int = 0  # times in a row that it has turned up where its speed led
     _lately: Line = field(default_factory=Line)
 
     @property
@@ -136,10 +136,11 @@ class Track:
 
 class Tracker:
     """`gate` is how far from its predicted place a path may turn up and still be itself. One
-    whose speed is not known yet may have gone as far as `reach`."""
+    whose speed is not known yet may have gone as far as `reach`. If time 0 `is_held` by a lock,
+    the paths never jump all at once."""
 
-    def __init__(self, gate: float, reach: float = 0.25) -> None:
-        self._gate, self._reach = gate, reach
+    def __init__(self, gate: float, reach: float = 0.25, is_held: bool = False) -> None:
+        self._gate, self._reach, self._is_held = gate, reach, is_held
         self.tracks: list[Track] = []
         self._started = 0
         self._time = -np.inf
@@ -166,7 +167,7 @@ class Tracker:
                 track, position = Track(self._started), delay
                 self.tracks.append(track)
             track.shift = float(shifts[index])
-            track.is_confirmed = index in expected and len(track.recent) > 1
+            track.hits = (track.hits + 1) * (index in expected and len(track.recent) > 1)
             track.sight(time, float(position), float(deviations[index]), float(powers[index]))
             found.append(track)
         if len(self.tracks) > _MAX_TRACKS:
@@ -196,7 +197,8 @@ class Tracker:
         offsets = wrapped(delays[:, None] - predicted)
 
         shift, (cost, pairs) = 0.0, self._assign(offsets, extra)
-        if len(pairs) < min(len(delays), int(is_current.sum())) or cost > 0.15 * len(delays):
+        is_poor = len(pairs) < min(len(delays), int(is_current.sum())) or cost > 0.15 * len(delays)
+        if is_poor and not self._is_held:
             # A clock that is off moves all paths alike, and may move them far.
             rows = np.argsort(-powers)[:_SHIFT_TRIALS]
             columns = np.argsort(-before * is_current)[:_SHIFT_TRIALS]

@@ -52,6 +52,12 @@ def test_a_walker_is_all_that_is_left_of_a_room(tmp_path, tables, first):
     assert unknown == [first > 2] * 2 + [False] * 10
 
 
+def test_an_empty_room_has_no_paths_however_quiet_it_is(tmp_path):
+    setup = sonar_with(tmp_path, "[background]\nmemory = 0.5")
+    results = list(measure(setup, rooms.heard(10, ROOM, ppm=30, noise=1e-5), 1))
+    assert not any(result.paths or result.warnings for result in results[2:])
+
+
 def test_a_memory_takes_in_what_has_come_to_stay(tmp_path):
     before, after = (
         rooms.heard(n, rooms.walls(walls)) for n, walls in ((10, {1: 0.3}), (10, {1: 0.3, 2: 0.1}))
