@@ -48,6 +48,7 @@ def input_files(setup: Setup, args: argparse.Namespace) -> list[Path]:
     """Every file that the command reads, or that goes with one that it reads."""
     keys = ("setup", "capture", "stream", "recording", "reference", "symbols")
     named = [*map(vars(args).get, keys), setup.pulse.file, setup.filter and setup.filter.file]
+    named.append(setup.background and setup.background.file)
     paths = [Path(name) for name in named if isinstance(name, str | Path)]
     for path in list(paths):
         stem = path.with_suffix("") if format_by_name(path) == "sigmf" else path

@@ -142,8 +142,10 @@ def estimate_of(
     for each in found + of_the_count:
         once.setdefault(each.code, each)
 
-    total = sum(path.power for path in inside) + max(diffuse - sum(p.power for p in peaks), 0)
-    missed = total - sum(path.power for path in shown)
+    # A tail's peaks are a part of it, and explain none of it.
+    total = sum(path.power for path in set(inside) - set(peaks))
+    total += max(diffuse, sum(peak.power for peak in peaks))
+    missed = total - sum(path.power for path in set(shown) - set(peaks))
     for fit in fits:
         missed += sum(path.power for path in fit.inside) * (
             fit.answer.fit.unexplained if fit.answer else 0

@@ -39,7 +39,7 @@ class Reference:
 
     def __init__(self, design: WindowDesign) -> None:
         setup, self._cell = design.setup, design.survey.cell
-        self._reach = reach_of(design)
+        self._reach, self._is_hidden = reach_of(design), setup.window[0] > 0
         window = [-float(self._reach[0]), float(self._reach[1])]
         timing = setup.timing.model_copy(update={"window": window})
         front_end = copy(design.front_end)
@@ -73,8 +73,9 @@ class Reference:
         paths = estimate.paths
         if not (near := [path for path in paths if abs(path.delay) < _MERGED * self._cell]):
             return FirstPath(0.0, self._cell / 4, [notice("first-path-unlike")])
-        # Peaks of an echo that no paths describe come and go, but for the highest.
-        share = 1 if estimate.unexplained > _PRECURSOR else _PRECURSOR
+        # A smeared echo is read at its highest peak, so the first path must be too, unless the
+        # window shows its peaks as paths.
+        share = 1 if self._is_hidden and estimate.unexplained > _PRECURSOR else _PRECURSOR
         least = share * max(path.power for path in near)
         first = next(path for path in near if path.power >= least)
         return FirstPath(first.delay, first.delay_std)

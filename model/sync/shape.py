@@ -16,6 +16,7 @@ from tauscope.model.window.design import WindowDesign
 
 _BEFORE = 12  # cells of the first path's shape before its peak
 _AFTER = (8, 24)  # and after it: up to the window's start, within these limits
+_MOST = 0.75  # of an echo's energy, which two stretches of a tail seldom share by chance
 _SURE = 5  # times the noise
 
 
@@ -36,7 +37,7 @@ def reach_of(design: WindowDesign) -> np.ndarray:
 
 
 def suits(design: WindowDesign, shape: Shape, mean: np.ndarray, is_in_use: bool) -> bool:
-    """Whether it explains half of what the pulse leaves of the strongest echo in these bands.
+    """Whether it explains most of the strongest echo here, and half of what the pulse leaves.
 
     A shape that is in use is given up only for as clear a reason as it was taken for.
     """
@@ -47,21 +48,25 @@ def suits(design: WindowDesign, shape: Shape, mean: np.ndarray, is_in_use: bool)
     )
     taper, points = np.hanning(len(mean) + 2)[1:-1], POINTS_A_CELL * len(mean)
     delays = response.origin + np.arange(points) * design.length / points
-    if not (is_sought := (delays > max(start, after)) & (delays < end)).any():
+    is_sought = (delays > max(start, after)) & (delays < end)
+    # A window that holds the first path is there to show what follows close behind it.
+    if start <= 0 or not is_sought.any():
         return False
-    bands = response.compressor.compressed(mean, taper)
+    trace = fft.ifft(response.compressor.compressed(mean, taper), points, norm="ortho")
+    energies = np.abs(trace) ** 2
+    since = delays - delays[np.argmax(energies * is_sought)]
+    is_near = (-before < since) & (since < after) & (delays > after)
+    echo = fft.fft(trace * is_near, norm="ortho")[: len(mean)]
     pulse = response.compressor.shape * taper
     places = np.linspace(0, len(shape.gains) - 1, len(mean))
     gains = np.interp(places, np.arange(len(shape.gains)), shape.gains)
-    gathered = [
-        np.abs(fft.ifft(bands * each.conj(), points) * points) ** 2 / np.sum(np.abs(each) ** 2)
+    usual, own = (
+        np.abs(fft.ifft(echo * each.conj(), points) * points).max() ** 2 / np.vdot(each, each).real
         for each in (pulse, pulse * gains)
-    ]
-    energies = np.abs(fft.ifft(bands, points)) ** 2 * points
-    since = delays - delays[np.argmax(gathered[0] * is_sought)]
-    is_near = (-before < since) & (since < after)
+    )
     noise = float(np.median(energies[is_sought]) / np.log(2))
     energy = energies[is_near].sum() - noise * np.count_nonzero(is_near)
-    usual, own = (each[is_near].max() for each in gathered)
     margin = _SURE * POINTS_A_CELL * noise
-    return bool(own - usual > (-margin if is_in_use else max((energy - usual) / 2, margin)))
+    if is_in_use:
+        return bool(own > usual - margin)
+    return bool(own - usual > max((energy - usual) / 2, margin) and own > _MOST * energy)

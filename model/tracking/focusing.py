@@ -80,9 +80,10 @@ class Focusing:
         """For a block that was not focused: an echo that moves too fast to be in its mean."""
         response = self._response
         shots = BandMap(response, sums).to_bands(np.concatenate(sums.shots))
-        search = MoverSearch(response, self.doppler, shots - shots.mean(axis=0), outside=False)
-        mover = search.strongest()
-        if not mover or mover.delay is None:
+        mean = shots.mean(axis=0)
+        levels = shots @ mean.conj() / (np.vdot(mean, mean).real or 1.0)  # a gain may wander
+        mover = MoverSearch(response, self.doppler, shots - np.outer(levels, mean)).strongest()
+        if not mover or mover.delay is None or self._seconds(mover.delay) > self._setup.window[1]:
             return []
         unit = np.sum(np.abs(self.doppler.pulse) ** 2)
         steady = np.abs(np.vdot(mover.bands, profile.sums.mean)) ** 2 / mover.energy

@@ -43,8 +43,8 @@ class Mover:
 
 class MoverSearch:
     """`rest` is what the `movers` leave of the shots. A steady echo's noise is `steady_noise`
-    times that of the others, as it holds the background's too. Strong echoes `outside` the
-    window may be taken out as well, so that their sidelobes pass for none within it."""
+    times that of the others, as it holds the background's too. Strong echoes outside the
+    window are taken out as well, so that their sidelobes pass for none within it."""
 
     def __init__(
         self,
@@ -52,7 +52,6 @@ class MoverSearch:
         doppler: Doppler,
         shots: np.ndarray,
         steady_noise: float = 1.0,
-        outside: bool = True,
     ) -> None:
         self._response, self._doppler, self._steady_noise = response, doppler, steady_noise
         self.rest, self.movers = shots.astype(complex), list[Mover]()
@@ -67,7 +66,7 @@ class MoverSearch:
         reach = _LOBE * response.resolution
         is_inside = (after + reach) % response.length <= end - start + 2 * reach
         # How much an echo at each delay counts, beside the strongest.
-        self._interest = np.where(is_inside, 1.0, outside * _WEAKEST / MINOR)
+        self._interest = np.where(is_inside, 1.0, _WEAKEST / MINOR)
         self.noise = self._strongest = 0.0
         # The fit of a phase that is linear in the delay and in the shift.
         weights = doppler.weights / count
