@@ -138,10 +138,6 @@ def estimate_of(
     found = [each for fit in fits if set(fit.inside) & set(shown) for each in fit.notices(shown)]
     if set(peaks) & set(shown):
         found.append(notice("diffuse"))
-    once: dict[str, Notice] = {}
-    for each in found + of_the_count:
-        once.setdefault(each.code, each)
-
     # A tail's peaks are a part of it, and explain none of it.
     total = sum(path.power for path in set(inside) - set(peaks))
     total += max(diffuse, sum(peak.power for peak in peaks))
@@ -151,7 +147,7 @@ def estimate_of(
             fit.answer.fit.unexplained if fit.answer else 0
         )
     unexplained = float(np.clip(missed / (total or 1.0), 0, 1))
-    return Estimate(shown, list(once.values()), unexplained)
+    return Estimate(shown, each_kind_once(found + of_the_count), unexplained)
 
 
 def strongest_of(paths: list[Path], asked: int | None) -> tuple[list[Path], list[Notice]]:
@@ -165,3 +161,10 @@ def strongest_of(paths: list[Path], asked: int | None) -> tuple[list[Path], list
     elif left_out:
         found.append(notice("weaker-paths", asked=asked, count=len(left_out)))
     return sorted(shown, key=lambda path: path.delay), found
+
+
+def each_kind_once(notices: list[Notice]) -> list[Notice]:
+    once: dict[str, Notice] = {}
+    for each in notices:
+        once.setdefault(each.code, each)
+    return list(once.values())

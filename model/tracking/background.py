@@ -115,7 +115,7 @@ class Background:
         power, sizes = np.abs(traces[:, 0]) ** 2, np.linalg.lstsq(traces, seen)[0]
         if not self._is_locked and power.sum() ** 2 < _RICH * power @ power:
             along, left = (np.linalg.norm(each - traces[:, 0]) for each in (traces @ sizes, seen))
-            return unchanged, bool(along**2 > _LEFT_OVER * left**2 > 1e-20)
+            return unchanged, bool(along**2 > max(_LEFT_OVER * left**2, _RESIDUE * power.sum()))
         for _ in range(3):  # a cell that holds a new echo has little say
             misses = np.abs(seen - traces @ sizes) ** 2
             trust = (misses + np.average(misses, weights=power) / 4 + 1e-30) ** -0.5

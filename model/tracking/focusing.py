@@ -12,7 +12,7 @@ from tauscope.model.designs import SourceDesign, response_of
 from tauscope.model.errors import InputError
 from tauscope.model.estimator import Estimate, Estimator
 from tauscope.model.estimator.arrival import arrival_of
-from tauscope.model.estimator.estimate import Path, strongest_of
+from tauscope.model.estimator.estimate import Path, each_kind_once, strongest_of
 from tauscope.model.notices import Notice, notice
 from tauscope.model.tracking.doppler import Doppler
 from tauscope.model.tracking.movers import MINOR, SAME_SHIFT, Mover, MoverSearch
@@ -126,7 +126,7 @@ class Focusing:
         paths: list[Path] = [path for each in estimates for path in each.paths]
         shown, notices = strongest_of(paths, self._setup.paths)
         said = [n for each in estimates if set(each.paths) & set(shown) for n in each.notices]
-        notices = list({each.code: each for each in [*said, *notices][::-1]}.values())[::-1]
+        notices = each_kind_once([*said, *notices])
         total = sum(path.power for path in paths) or 1.0
         kept = sum(
             path.power * (1 - each.unexplained)

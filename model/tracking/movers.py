@@ -142,13 +142,16 @@ class MoverSearch:
     def _map(self) -> np.ndarray:
         """The energy of an echo at each shift and delay. Each band is read at its own shift."""
         doppler, points = self._doppler, fft.next_fast_len(4 * len(self.rest))
-        spectra = fft.fft(self.rest * doppler.pulse.conj(), points, axis=0).astype(np.complex64)
+        # Single precision halves the time; at unit size, any file's values suit it.
+        matched = self.rest * (doppler.pulse.conj() / (len(self.rest) * self._energy**0.5))
+        size = float(np.abs(matched).max()) or 1.0
+        spectra = fft.fft((matched / size).astype(np.complex64), points, axis=0)
         rows = np.rint(np.outer(self._shifts, doppler.scales) * points).astype(int)
         early = rows / points * (len(self.rest) - 1) / 2 - np.outer(self._shifts, doppler.cycles(1))
         phases = (2 * np.pi * (early % 1)).astype(np.float32)
         focused = spectra[rows % points, self._bands] * (np.cos(phases) + 1j * np.sin(phases))
         gains = fft.ifft(focused, len(self._delays), norm="forward")
-        return (np.abs(gains) / (len(self.rest) * self._energy**0.5)).astype(float) ** 2
+        return (size * np.abs(gains).astype(float)) ** 2
 
     def _add(self, mover: Mover) -> None:
         count = len(self.rest)
