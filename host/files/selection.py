@@ -8,6 +8,7 @@ from tauscope.host.files.formats import open_signal
 from tauscope.host.files.scopes.segments import as_shots
 from tauscope.host.files.signal import TIME_UNITS, ReadOptions, Signal, channel_choices, describe
 from tauscope.host.files.time_axis import round_rate, with_times
+from tauscope.model.notices import notice
 
 __all__ = ["Selection", "channel_choices", "open_selected", "unit_for"]
 _SETTLED_BY_START = ("time-zero-unknown", "time-zero-screen")
@@ -47,6 +48,9 @@ def open_selected(path: str | Path, selection: Selection, wants_complex: bool = 
     # A true rate that is a million times the file's also tells the unit of its start.
     if unit := selection.time_unit or (rate and unit_for(signal, rate)):
         signal = _in_unit(signal, TIME_UNITS[unit])
+    if rate and signal.gap and not (signal.times or signal.clocks):  # stated, and no rounding
+        doubt = notice("gap-ignored", path=signal.path, gap=signal.gap)
+        signal = replace(signal, notices=(*signal.notices, doubt))
     if rate:
         signal = replace(signal, sample_rate=rate, rate_error=0.0, gap=None, time_unit=1.0)
     settled = _SETTLED_BY_START * (selection.start is not None) + ("rates-disagree",) * bool(rate)

@@ -31,6 +31,8 @@ SENTENCES = {
     "off alike, so give --start, or count from the first path with --relative",
     "rates-disagree": "{path} states a step, which makes {taken:.9g} Hz and was taken, and a rate "
     "of {other:.9g} Hz; say which holds with --sample-rate",
+    "gap-ignored": "{path}: {gap}, and --sample-rate reads across that; the delays after a gap are "
+    "wrong",
     "cells-left-out": "{path}: {cell!r} is not a number, and was left out{fate}",
     "header-as-samples": "{path} is named as {kind}, and --format reads any header of it as "
     "samples, which moves every delay; {export}",
@@ -42,6 +44,8 @@ SENTENCES = {
     "averaged; if it holds several sweeps, save each in a file of its own",
     "frequency-unit": "the frequencies of {path} reach only {top:g} and name no unit, so they were "
     "taken as Hz; if they are not, name the unit, as in `frequency_MHz`",
+    "not-a-reflection": "{name} is about {size:.3g} in size, and no line returns more than 1; if "
+    "the values are ohms or decibels, say so in their names, or else calibrate the analyser",
     "packets-shift": "the block's packets differ in timing by {spread:.2g} s RMS, which smears the "
     "paths; give --relative to line them up, or --block 1",
     "lumped-echo": "the echo at {delay:.4g} s grows with frequency, as that of a connector or a "

@@ -15,7 +15,7 @@ from tauscope.model.errors import InputError
 
 _FREQUENCY = re.compile(
     r"(?i)(?:sub_?carrier_?)?(?:f|freqs?|frequency|frequencies)(?:[ _]?(?:axis|vector|list))?"
-    r"[ _]?([(\[]?[kmg]?hz[)\]]?)?"
+    r"[ _]?(?:[(\[]?[kmg]?hz[)\]]?)?"
 )
 _PARTS = (("real", "imag"), ("re", "im"), ("i", "q"))
 
@@ -71,7 +71,7 @@ def _sweep(
     values = _values(path, arrays[name])
     fitting = [at for at, length in enumerate(values.shape) if length == frequencies.size]
     values = np.moveaxis(values, fitting[-1 if options.transpose else 0], 0)
-    unit = scale_of("rate", _FREQUENCY.findall(leaf(axis))[0]) or frequencies.unit
+    unit = scale_of("rate", "".join(re.findall(r"(?i)[kmg]?hz", leaf(axis)))) or frequencies.unit
     stored = frequencies.open().read(ALL, ALL)[:, 0].real
     return packet_sweep(path, stored, values, leaf(name), unit)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from tauscope.host.files.scopes.over_range import OVER_RANGE
+from tauscope.host.files.scopes.vendors import scale_of
 from tauscope.host.files.signal import ALL, ReadOptions, Signal
 from tauscope.host.files.tables.header import Column
 from tauscope.host.files.tables.reader import read_table
@@ -17,8 +18,10 @@ from tauscope.model.notices import Notice, notice
 
 MAX_SWEEP_VALUES = 1 << 24
 _SAME_POINT = 0.1  # of the steps around it; a curve through two so close would ring with noise
-_DISAGREEMENT = 0.1  # of the sweep's RMS size
+_DISAGREEMENT = 0.1  # of the sweep's mean size
 _SINGLE_PRECISION = 1.2e-7
+_OHMS = 50.0
+_IMPEDANCE = r"^(rs?|resistance)\b(?!e)|impedance|ohm|ω|(^|[\W_])z(in|11)?($|[\W_])"
 _LAYOUT = "give Touchstone, or rows of frequency, real, imaginary or of frequency, dB, degrees"
 
 
@@ -36,7 +39,7 @@ class Sweep:
     names: list[str]
     notices: tuple[Notice, ...] = ()
     packets: tuple[int, ...] = ()
-    ohms: tuple[float, ...] = (50.0,)
+    ohms: tuple[float, ...] = (_OHMS,)
     has_unit: bool = True
 
     def parameter(self, name: str | None) -> np.ndarray:
@@ -112,7 +115,7 @@ def ordered_sweep(
     means = np.zeros((len(counts), parameters.shape[1]), complex)
     np.add.at(means, at, parameters / counts[at, None])
     notices = []
-    size = np.mean(np.nan_to_num(np.abs(means)) ** 2) ** 0.5
+    size = np.mean(np.nan_to_num(np.abs(means)))
     if np.any(np.abs(parameters - means[at]) > _DISAGREEMENT * size):
         notices.append(notice("sweeps-disagree", path=path))
     rising = _unrounded(np.bincount(at, frequencies) / counts, is_single)
@@ -151,7 +154,8 @@ def table_sweep(path: Path, options: ReadOptions) -> Sweep:
     if table.samples * table.channels > MAX_SWEEP_VALUES:
         raise table.error(f"too large for a sweep, which has {MAX_SWEEP_VALUES} values at most")
     rows = table.read(ALL, ALL).T
-    usable = [at for at, column in enumerate(columns) if not (at == 0 and column.is_index)]
+    counts = np.all(np.diff(rows[0]) == 1) and any(each.is_frequency for each in columns[1:])
+    usable = list(range(columns[0].is_index or bool(counts), len(columns)))
     axis = next((at for at in usable if columns[at].says("freq|hz")), usable[0])
     usable = [at for at in usable if at != axis and not columns[at].is_frequency]
     if table.is_complex:
@@ -161,13 +165,20 @@ def table_sweep(path: Path, options: ReadOptions) -> Sweep:
     else:
         firsts, pairs = usable[::2], zip(usable[::2], usable[1::2], strict=True)
         values = [_joined(table, columns, rows, *pair) for pair in pairs]
+    # Antenna analysers save the impedance, and their reference is 50 ohms.
+    values = [
+        (each - _OHMS) / (each + _OHMS) if columns[at].says(_IMPEDANCE) else each
+        for at, each in zip(firsts, values, strict=True)
+    ]
     found = [re.search(r"s\d\d", " ".join(columns[at].labels)) for at in firsts]
     names = [name[0].upper() for name in found if name]
     if len(set(names)) < len(firsts):
         names = ["S11"] if len(firsts) == 1 else [str(n) for n in range(1, len(firsts) + 1)]
-    frequencies = rows[axis].real * columns[axis].scale
+    named = "".join(re.findall(r"[\W_]([kmg]?hz)\b", " ".join(columns[axis].labels))[:1])
+    unit = columns[axis].scale if columns[axis].unit else scale_of("rate", named)
+    frequencies = rows[axis].real * (unit or 1.0)
     sweep = ordered_sweep(path, frequencies, np.column_stack(values), names)
-    return replace(sweep, has_unit=columns[axis].unit == "Hz")
+    return replace(sweep, has_unit=bool(unit))
 
 
 def _joined(
@@ -177,7 +188,7 @@ def _joined(
         first, second = second, first
     size, angle = columns[first], columns[second]
     if not angle.says("phase|deg|rad|ang|°"):
-        is_named = size.says(r"(^|[\W_])re")
+        is_named = size.says(r"(^|[\W_])re") or size.says(_IMPEDANCE)
         looks_like_db = not is_named and -np.nanmin(rows[first]) > 3 * max(
             np.nanmax(rows[first]), 3
         )
@@ -189,4 +200,5 @@ def _joined(
     if not angle.says("deg|rad|°") and np.nanmax(np.abs(rows[second])) < 10:
         raise table.error("the phase may be in degrees or radians; add (deg) or (rad) to its name")
     radians = rows[second] if angle.says(r"\brad|_rad") else np.radians(rows[second])
-    return (10 ** (rows[first] / 20) if size.says("db|log") else rows[first]) * np.exp(1j * radians)
+    sizes = -np.abs(rows[first]) if size.says("loss") and size.says("db") else rows[first]
+    return (10 ** (sizes / 20) if size.says("db|log") else sizes) * np.exp(1j * radians)

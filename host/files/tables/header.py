@@ -38,7 +38,9 @@ class Column:
 
     @property
     def is_frequency(self) -> bool:
-        return self.unit == "Hz" or (self.unit is None and self.says(r"^(freq|stimulus|f$)"))
+        return self.unit == "Hz" or (
+            self.unit is None and self.says(r"^((data )?freq|stimulus|f$)")
+        )
 
     @property
     def foreign_unit(self) -> str | None:

@@ -47,8 +47,9 @@ def _unwrapped(text: str) -> str:
 class Parser:
     """What `rows` passed over is left in the attributes, for the caller to judge."""
 
-    def __init__(self, path: Path, layout: TableLayout) -> None:
-        self._path, self._layout = path, layout
+    def __init__(self, path: Path, layout: TableLayout, may_lack: bool = False) -> None:
+        """With `may_lack`, an empty cell after a row's first is NaN, as pandas writes that."""
+        self._path, self._layout, self._may_lack = path, layout, may_lack
         self._keys = {row[0] for row in layout.header if row[0] and not is_number(row[0])}
         self._dtype = complex if layout.is_complex else float
         self._stray: str | None = None  # the fault of a footer, if numbers follow it
@@ -160,6 +161,7 @@ class Parser:
     def _row(self, number: int, cells: list[str]) -> list[complex | None] | None:
         layout = self._layout
         own = [cells[column] if column < len(cells) else "" for column in layout.columns]
+        own = [cell or "nan" for cell in own] if self._may_lack and is_number(own[0]) else own
         values = [
             layout.seconds(cell) if column == layout.clock else layout.number(cell)
             for column, cell in zip(layout.columns, own, strict=True)

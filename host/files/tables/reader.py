@@ -61,9 +61,18 @@ def is_sweep(columns: list[Column]) -> bool:
 
 def read_table(path: Path, options: ReadOptions) -> tuple[Signal, list[Column], Facts]:
     """Every numeric column as it is written, with what the header says."""
-    table = _parsed(path, options)
+    table = _parsed(path, options, may_lack=True)
+    if (cell := table.layout.left_out) and may_be_sample(cell):
+        raise table.numbers.error(f"{cell[:40]!r} is not a number; write plain numbers")
     if table.parser.unfilled:
         raise InputError(table.parser.unfilled[0][1])
+    last = table.numbers.read(slice(table.numbers.samples - 1, None), ALL)
+    if (
+        table.parser.ends_in_mid_line
+        and np.isnan(last[:, -1]).any()
+        and not np.isnan(last[:, 1:]).all()
+    ):
+        raise table.numbers.error("is truncated: its last row has a value missing; export it again")
     if table.parser.headers:
         raise table.numbers.error("holds several tables; save each in a file of its own")
     return table.numbers, table.columns, table.facts
@@ -96,9 +105,9 @@ def open_table(path: Path, options: ReadOptions) -> Signal:
     return with_stamped_segments(signal, round(stated.value) if stated else None)
 
 
-def _parsed(path: Path, options: ReadOptions) -> _Table:
+def _parsed(path: Path, options: ReadOptions, may_lack: bool = False) -> _Table:
     layout, storage = layout_of(path, options), Storage.scratch(path)
-    parser = Parser(path, layout)
+    parser = Parser(path, layout, may_lack)
     with open_text(path) as file:
         for values in parser.rows(file):
             storage.file.write(values.tobytes())
