@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from tauscope.host.files.formats import sweep_in
+from tauscope.host.files.formats import format_of, sweep_in
 from tauscope.host.files.selection import Selection
 from tauscope.host.files.signal import CHUNK_VALUES, spans
 from tauscope.host.files.sweeps.sweep import Sweep
+from tauscope.host.files.tables.reader import read_table
 from tauscope.host.sources.samples import checked_lengths
 from tauscope.host.sources.source import Scan, Source, SourceBlock
 from tauscope.host.units import distance, quantity
@@ -31,19 +32,26 @@ from tauscope.model.sweep.points import Points
 
 MAX_POINTS = 100_001
 _FOR_SAMPLES = ("where", "iq", "sample_rate", "time_unit", "coding", "start")
+_MOST_RETURNED = 1.2  # a poor calibration gives a little over 1
 _LOWEST_RADIO = 1e5  # Hz
 
 
 def open_sweep(path: Path, setup: Setup, selection: Selection) -> Sweep:
     """The setup's `variable` stands in for the flag."""
     variable = selection.variable or (setup.sweep.variable if setup.sweep else None)
-    if not (sweep := sweep_in(path, replace(selection, variable=variable))):
+    if sweep := sweep_in(path, replace(selection, variable=variable)):
+        return sweep
+    if format_of(path, selection.format) == "csv":
+        # A spoilt row or column hides the header, and is then the cause.
+        names = ", ".join(column.name or "unnamed" for column in read_table(path, selection)[1][:4])
         raise InputError(
-            f"{path}: is no sweep, and the setup has [sweep]; give Touchstone, a table whose "
-            "header names the frequency (or --format sweep), or an array file with a vector "
-            "`frequency` and complex values"
+            f"{path}: is no sweep: its columns are {names}, and none is a frequency; name them in "
+            "the row just above the numbers, or give --format sweep"
         )
-    return sweep
+    raise InputError(
+        f"{path}: is no sweep, and the setup has [sweep]; give Touchstone, a table whose header "
+        "names the frequency, or an array file with a vector `frequency` and complex values"
+    )
 
 
 def sweep_source(
@@ -66,6 +74,11 @@ def sweep_source(
     design = design_sweep(
         setup, frequencies, typical, sweep.reflected_ohms, has_phase=not alignment
     )
+    means = sweep.parameters[:, is_kept].mean(axis=1)
+    if (
+        is_above := (sweep.frequencies > frequencies[-1]) & np.isfinite(means) & (means != 0)
+    ).any():
+        design = replace(design, above=(sweep.frequencies[is_above], means[is_above]))
     notices = [*sweep.notices, *_notices(sweep, design, int(np.count_nonzero(~is_kept)))]
     lengths, shape = checked_lengths(len(values), block), sweep.packets or (1,)
     numbers = np.flatnonzero(is_kept)
@@ -103,6 +116,11 @@ def _measured(sweep: Sweep, band: list[float] | None) -> tuple[np.ndarray, np.nd
     values = np.where(is_known | (values == 0), values, np.nan)[np.ix_(is_kept, is_used)]
     if not 1e-100 < np.nanmax(np.abs(values), initial=0) < 1e100:
         raise InputError(f"{sweep.path}: its values must have a peak from 1e-100 to 1e100")
+    if not np.nan_to_num(values.imag).any():
+        raise InputError(
+            f"{sweep.path}: {sweep.names[0]} has no phase, and delays need it; save real and "
+            "imaginary parts, or magnitude and phase"
+        )
     return frequencies[is_used], values, is_kept
 
 
@@ -122,6 +140,8 @@ def _notices(sweep: Sweep, design: SweepDesign, lost: int) -> list[Notice]:
     found = [notice("sweep-range", name=sweep.names[0], reach=reach, repeat=repeat)]
     if design.ohms and not is_low_pass(points.frequencies):
         found.append(notice("no-step", low=quantity(points.frequencies[0], "Hz", 4)))
+    if design.ohms and (size := float(np.median(np.abs(design.sketch.values)))) > _MOST_RETURNED:
+        found.append(notice("not-a-reflection", name=sweep.names[0], size=size))
     top, is_sound = np.abs(points.frequencies).max(), 0 < (setup.speed or 0) <= SOUND_SPEEDS[1]
     if top < _LOWEST_RADIO and not (sweep.has_unit or is_sound):
         found.append(notice("frequency-unit", path=sweep.path, top=top))

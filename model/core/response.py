@@ -89,7 +89,7 @@ class Response(ABC):
     is_circle: bool  # whether the delays go round a whole period
     history = 0  # periods that pass before the first output
     needs_scatter = False  # whether one shot has too few bands to show its own noise
-    is_line = False  # whether the echoes are a cable's, whose tails are loss and no room
+    is_line = False  # no diffuse tail is then sought, as a cable's tails are its loss
     is_reflection = False  # whether a gain is the share of the wave that came back
     alias_error = 0.0  # seconds RMS that aliases add to a delay, where no manifold holds them
 

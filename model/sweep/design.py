@@ -13,11 +13,13 @@ from tauscope.model.sweep.points import MOST_BANDS, Points, step_of
 from tauscope.model.sweep.sketch import Sketch, sketches
 
 LEAST_POINTS = 8
+MOST_COVARIANCE = 1024  # outputs, for which R_dd is kept
 _ENOUGH_POINTS = 1000
 _BEFORE_ZERO = 1.5  # cells: so an echo at 0 lies well inside the range
 _LOW_PASS = 0.1  # of the highest frequency: a sweep that starts below this nearly reaches 0 Hz
 _WIDE = 0.75  # and one that starts above this is too narrow to show a loss
 _CALIBRATION_ERROR = -30.0  # dB: an analyser's impulse is known better than any probe's pulse
+_NO_LINE, _SKIPPED = 0.07, 20  # a mismatch beyond first order; one in so many points at most
 _BULK = 3e-3  # of the energy: a phase that leaves less is no reason to halve the resolution
 _LOWEST = 20  # one in so many frequencies
 _BETTER, _FAR_BETTER = 0.5, 3.0  # in the score
@@ -27,13 +29,17 @@ _OVER_NOISE, _OVER_MISFIT = 8.0, 0.7  # what a loss must gain: in nats, and in t
 @dataclass(frozen=True, eq=False)
 class SweepDesign:
     """`sketch` is of the sweep that the design was made for. A reflection has the `ohms` that it
-    was measured against, and the `mismatch` of its line to those is taken out."""
+    was measured against, and the `mismatch` of its line to those is taken out. So many of the
+    lowest frequencies are `skipped`, at which the line is more a resistor than a line. The
+    frequencies and values `above` the band serve the impedance only."""
 
     front_end: FrontEnd
     sketch: Sketch
     ohms: float | None
     has_window: bool
     mismatch: np.ndarray | float
+    skipped: int
+    above: tuple[np.ndarray, np.ndarray] | None = None
     notices: list[Notice] = field(default_factory=list)
 
     @property
@@ -53,17 +59,14 @@ def design_sweep(
     has_phase: bool = True,
 ) -> SweepDesign:
     """`values` are typical of the sweeps to come. Packets each have a phase of their own."""
-    window, some = setup.timing.window, _some_of(len(values))
-    may_lose = has_phase and 0 <= frequencies[0] < _WIDE * frequencies[-1]
-
-    def accounts(is_real: bool) -> tuple[Sketch, Sketch]:
-        points = replace(points_of(frequencies, is_real, window), frequencies=frequencies[some])
-        return _accounts(Line(points), values[some], may_lose)
-
-    sketch, best = accounts(False)
-    if has_phase and is_low_pass(frequencies):
-        real, best_real = accounts(True)
-        sketch = sketch if _is_complex(best, best_real) else real
+    window, skipped = setup.timing.window, 0
+    sketch = _sketch_of(frequencies, values, window, has_phase)
+    if ohms:
+        lowest = sketch.line.points.frequencies[np.abs(sketch.line.mismatch) > _NO_LINE]
+        skipped = min(int(np.sum(frequencies <= lowest.max(initial=-1))), len(values) // _SKIPPED)
+    if skipped:
+        frequencies, values = frequencies[skipped:], values[skipped:]
+        sketch = _sketch_of(frequencies, values, window, has_phase)
     sketch, is_matched = _without_mismatch(sketch) if ohms else (sketch, False)
     line = Line(replace(sketch.line.points, frequencies=frequencies), sketch.line.loss)
     mismatch = line.mismatch if is_matched else 0.0
@@ -76,7 +79,25 @@ def design_sweep(
     if points.is_real:
         pulse = setup.pulse.model_copy(update={"error": _CALIBRATION_ERROR})
         setup = setup.model_copy(update={"pulse": pulse})
-    return SweepDesign(FrontEnd(setup), sketch, ohms, window is not None, mismatch)
+    return SweepDesign(FrontEnd(setup), sketch, ohms, window is not None, mismatch, skipped)
+
+
+def _sketch_of(
+    frequencies: np.ndarray, values: np.ndarray, window: list[float] | None, has_phase: bool
+) -> Sketch:
+    """With the kind of gains and the loss that suit the values."""
+    some = _some_of(len(values))
+    may_lose = has_phase and 0 <= frequencies[0] < _WIDE * frequencies[-1]
+
+    def accounts(is_real: bool) -> tuple[Sketch, Sketch]:
+        points = replace(points_of(frequencies, is_real, window), frequencies=frequencies[some])
+        return _accounts(Line(points), values[some], may_lose)
+
+    sketch, best = accounts(False)
+    if not (has_phase and is_low_pass(frequencies)):
+        return sketch
+    real, best_real = accounts(True)
+    return sketch if _is_complex(best, best_real) else real
 
 
 def _some_of(count: int) -> np.ndarray:
@@ -88,19 +109,24 @@ def _some_of(count: int) -> np.ndarray:
 def _accounts(line: Line, values: np.ndarray, may_lose: bool) -> tuple[Sketch, Sketch]:
     """The sketch that tells the loss, and the best one.
 
-    More echoes can stand in for a loss, so it is judged where it helps most among equally many.
+    Where clutter is left, more echoes can stand in for a loss. So it is then judged among equally
+    many, where it helps most.
     """
     plain = sketches(line, values)
     fewest = min(plain, key=Sketch.score)
     if not may_lose or len(plain) == 1:
         return fewest, fewest
     lossy, gains = sketches(line, values, with_loss=True)[1:], []
+    best = min(lossy, key=Sketch.score)
+    if best.is_complete:
+        rival = min(fewest, Sketch(line, values, best.delays).refined(False), key=Sketch.score)
+        is_lossy = best.score() + _OVER_NOISE / len(values) < rival.score()
+        return (best, best) if is_lossy else (rival, rival)
     for count, each in enumerate(lossy, 1):
         rivals = plain[: count + 1][-1], Sketch(line, values, each.delays).refined(False)
         gains.append(min(map(Sketch.misfit, rivals)) - each.misfit())
-    best = lossy[int(np.argmax(gains))]
-    if max(gains) > (_OVER_NOISE / len(values) if best.is_complete else _OVER_MISFIT):
-        return best, min(lossy, key=Sketch.score)
+    if max(gains) > _OVER_MISFIT and not (fewest.is_complete and fewest.score() < best.score()):
+        return lossy[int(np.argmax(gains))], best
     return fewest, fewest
 
 

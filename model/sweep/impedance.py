@@ -13,14 +13,19 @@ _BEFORE = 4  # cells: the step has not begun to rise so far before time 0
 _FULL = 0.999  # an open end
 
 
-def impedance_along(sketch: Sketch, ohms: float) -> tuple[np.ndarray, np.ndarray] | None:
+def impedance_along(
+    sketch: Sketch, ohms: float, above: tuple[np.ndarray, np.ndarray] | None
+) -> tuple[np.ndarray, np.ndarray] | None:
     """Delays and ohms. None for a sweep that lacks the low frequencies of a step."""
     points = sketch.line.points
     if not is_low_pass(points.frequencies):
         return None
-    if not points.is_real:
-        points = points_of(points.frequencies, is_real=True)
-        sketch = sketches(Line(points, sketch.line.loss), sketch.values)[-1]
+    if above or not points.is_real:
+        at, values = points.frequencies, sketch.values
+        if above:
+            at, values = np.append(at, above[0]), np.append(values, above[1])
+        points = points_of(at, is_real=True)
+        sketch = sketches(Line(points, sketch.line.loss), values)[-1]
     frequencies, start = points.bands, -_BEFORE * points.cell
     rest = points.gridded(sketch.residual) * np.exp(-2j * np.pi * frequencies * points.origin)
     bands = (sketch.at(frequencies) + rest) * np.kaiser(len(frequencies), _KAISER)

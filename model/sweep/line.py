@@ -8,6 +8,7 @@ import numpy as np
 from tauscope.model.sweep.points import Points
 
 _BEFORE = 40  # cells
+_MOST_GROWTH = 2.0  # nepers: below the lowest frequency, a far echo would grow without bound
 _NEPERS_A_CELL = 4  # so much loss at the highest frequency makes an echo a cell wider
 
 
@@ -35,6 +36,7 @@ class Line:
         weights = own**2 if self.is_lumped else np.ones(len(own))
         kept = weights @ np.exp(-2 * np.outer(fading - fading[0], lengths)) / len(own)
         exponents -= np.outer(self._shapes_at(at) @ self.loss - fading[0], lengths)
+        exponents.real = np.minimum(exponents.real, _MOST_GROWTH)
         return np.exp(exponents) / np.sqrt(kept) * (1j * at[:, None] if self.is_lumped else 1)
 
     def lengths(self, delays: np.ndarray) -> np.ndarray:

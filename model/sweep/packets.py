@@ -7,6 +7,7 @@ from scipy import fft
 
 from tauscope.model.core.profile import POINTS_A_CELL, placed
 from tauscope.model.sweep.clusters import clusters_of
+from tauscope.model.sweep.design import MOST_COVARIANCE
 from tauscope.model.sweep.line import Line
 from tauscope.model.sweep.points import Points
 from tauscope.model.sweep.sketch import Sketch, sketches
@@ -15,22 +16,25 @@ _ROUNDS = 3
 _SAMPLED = 64  # packets, for the reference
 _COHERENT = 0.9  # of the energy that the packets have in common, their plain mean then keeps
 _SLIGHT = 0.005  # of the energy: what a spread of 0.04 cells takes from the mean
+_FADING, _OVER_NOISE = 0.2, 2.5  # for the second singular value
 _FAINT = 0.01  # of the strongest echo's power
 
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """Brings rows of packets to the phase of the `reference`, and `in_time` to its timing."""
+    """Brings rows of packets `in_phase` and `in_time` with the `reference`."""
 
     points: Points
     reference: np.ndarray
     in_time: bool
+    in_phase: bool = True
 
     def aligned(self, packets: np.ndarray) -> np.ndarray:
         if self.in_time:
             turns = np.outer(self.lags(packets), self.points.frequencies)
             packets = packets * np.exp(2j * np.pi * turns)
-        return packets * np.exp(-1j * np.angle(packets @ self.reference.conj()))[:, None]
+        phases = np.angle(packets @ self.reference.conj()) * self.in_phase
+        return packets * np.exp(-1j * phases)[:, None]
 
     def lags(self, packets: np.ndarray) -> np.ndarray:
         """Seconds by which each is later than the reference."""
@@ -78,7 +82,11 @@ def needed_alignment(
     shift = _shift_from_the_ends(sketch) if may_move else 0.0
     if plain >= _COHERENT * best and not (shift or (in_time and len(packets) > 1)):
         return None
-    return _later(replace(alignment, reference=sketch.values - sketch.residual), shift)
+    # Paths that fade apart have no common phase, and R_dd needs none.
+    sizes = np.linalg.svd(alignment.aligned(packets), compute_uv=False)
+    fades = len(sizes) > 2 and sizes[1] > max(_FADING * sizes[0], _OVER_NOISE * np.median(sizes))
+    in_phase = not fades or len(points.frequencies) > MOST_COVARIANCE
+    return _later(Alignment(points, sketch.values - sketch.residual, in_time, in_phase), shift)
 
 
 def timing_spread(points: Points, packets: np.ndarray) -> float:

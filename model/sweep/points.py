@@ -59,15 +59,15 @@ class Points:
 
     def correlation(self, values: np.ndarray, count: int) -> np.ndarray:
         """With a path at each of so many even delays, but for a carrier's phase."""
-        term = values * np.exp(2j * np.pi * self.frequencies * self.origin)
-        term = term * np.exp(1j * np.pi * self._offsets)
-        total, power = np.zeros(count, complex), np.ones(count)
-        for order in range(1, 1 + (1 if self.is_on_grid else _TERMS)):
+        places, shared = np.arange(count) / count, (self._offsets.max() + self._offsets.min()) / 2
+        offsets = self._offsets - shared
+        term = values * np.exp(2j * np.pi * (self.frequencies * self.origin + offsets / 2))
+        total, power = np.zeros(count, complex), np.exp(2j * np.pi * shared * places)
+        for order in range(1, 1 + (1 if np.abs(offsets).max() < _ON_GRID else _TERMS)):
             bins = np.zeros(count, complex)
             np.add.at(bins, self._nearest % count, term)
             total += power * fft.ifft(bins, norm="forward")
-            term = term * (2j * np.pi * self._offsets / order)
-            power = power * (np.arange(count) / count - 0.5)
+            term, power = term * (2j * np.pi * offsets / order), power * (places - 0.5)
         return 2 * total.real if self.is_real else total
 
     def gridded(self, values: np.ndarray) -> np.ndarray:

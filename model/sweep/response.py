@@ -13,7 +13,7 @@ from tauscope.model.core.sums import Spectra, Sums
 from tauscope.model.errors import InputError
 from tauscope.model.notices import Notice, notice
 from tauscope.model.sweep.clusters import clusters_of
-from tauscope.model.sweep.design import SweepDesign
+from tauscope.model.sweep.design import MOST_COVARIANCE, SweepDesign
 from tauscope.model.sweep.gate import Gate
 from tauscope.model.sweep.impedance import impedance_along
 from tauscope.model.sweep.line import matched
@@ -21,10 +21,11 @@ from tauscope.model.sweep.pieces import Pieces
 from tauscope.model.sweep.sketch import Sketch, sketches
 
 _KAISER = 6  # sidelobes of -44 dB, as in an analyser's own transform
-_MOST_COVARIANCE = 1024  # outputs
 _MOST_WHOLE = 160  # cells in one fit, whose time grows with their cube
 _WEAKEST = 1e-5  # of the strongest echo's power, as in the fit
 _OVER_CLUTTER = 1e-4  # where echoes abound, weaker ones are ripple that a calibration left
+_OVER_PRECURSOR, _FAR = 1e-3, 0.95  # such ripple lies before time 0 too, and so at the far end
+_OTHER_CABLE = 1 / 3
 _MISSED, _NEAR = 3e-3, 4  # an echo this strong must have a path within so many cells
 
 
@@ -40,17 +41,20 @@ class SweepResponse(Response):
         self.origin, self.length = self._points.origin, self._points.length
         self.parts, self.inputs = 2 - self._points.is_real, 2 * len(self._points.frequencies)
         self.is_reflection = design.ohms is not None
-        self.is_line = bool(self._line.loss.any()) or (self.is_reflection and self._points.is_real)
         self._outputs = self.inputs // self.parts
+        # Where most bands are missing, the profile is too rough to show a tail either.
+        self.is_line = bool(self._line.loss.any()) or self._thinning > 1
+        self.is_line |= self.is_reflection and self._points.is_real
         self._sketches_of = lru_cache(maxsize=2)(self._sketched)
 
     def spectra(self, chunks: Iterable[np.ndarray], rounded: bool) -> Iterator[Spectra]:
         """From chunks of (packets, frequencies)."""
-        values = (matched(chunk, self._design.mismatch) for chunk in chunks)
+        design = self._design
+        values = (matched(chunk[:, design.skipped :], design.mismatch) for chunk in chunks)
         return (Spectra(self._points.outputs(each.T).T) for each in values)
 
     def keeps_covariance(self, periods: int) -> bool:
-        return periods > 1 and self._outputs <= _MOST_COVARIANCE
+        return periods > 1 and self._outputs <= MOST_COVARIANCE
 
     def peak_power(self, sums: Sums) -> float:
         return float(sums.output_powers.max()) / sums.periods
@@ -81,10 +85,11 @@ class SweepResponse(Response):
             return [self._stretch(sums, *self._whole, None)]
         pieces, stretches = Pieces(self._line, profile, clusters), []
         every = pieces.all()
-        least = (_WEAKEST if sketch.is_complete else _OVER_CLUTTER) * every[0].peak
         noise = (pieces.noise, profile.floor_freedom) if len(every) > 1 else None
         for piece in every:
-            if piece.peak > least or len(every) == 1:
+            is_far = piece.high > self.origin + _FAR * self.length
+            least = _WEAKEST if sketch.is_complete else _OVER_PRECURSOR if is_far else _OVER_CLUTTER
+            if piece.peak > least * every[0].peak or len(every) == 1:
                 gate = pieces.gate(piece)
                 rows = gate.without(pieces.unwanted(piece, gate))
                 stretch = self._stretch(sums, gate, rows, gate.manifold(rows), noise)
@@ -93,7 +98,17 @@ class SweepResponse(Response):
         return stretches
 
     def delay_error(self, delay: float) -> float:
-        return self._design.sketch.loss_error * abs(delay)
+        """The skin effect holds an echo back, and the fit allows for that. But if the loss leaves
+        a misfit, an echo other than the one that told it may have come through other cable."""
+        if not self._line.loss.any():
+            return 0.0
+        sketch, cell = self._design.sketch, self._line.cells(np.array([delay]))[0]
+        is_part = np.abs(sketch.delays - delay) < _NEAR * cell
+        is_sure = is_part[sketch.farthest] or (sketch.is_complete and is_part.sum() <= 1)
+        held = self._line.loss[2] / (2 * np.pi * self.frequencies[-1]) * cell / self.resolution
+        return float(
+            np.hypot(sketch.loss_error, 0 if is_sure else _OTHER_CABLE * held) * abs(delay)
+        )
 
     def notices(self, sums: Sums, delays: np.ndarray) -> list[Notice]:
         """Real gains cannot fit an echo of every phase."""
@@ -111,8 +126,12 @@ class SweepResponse(Response):
         return list({each.code: each for each in reversed(found)}.values())
 
     def impedance(self, sums: Sums) -> tuple[np.ndarray, np.ndarray] | None:
-        ohms = self._design.ohms
-        return impedance_along(self._sketch_of(sums), ohms) if ohms else None
+        design = self._design
+        return (
+            impedance_along(self._sketch_of(sums), design.ohms, design.above)
+            if design.ohms
+            else None
+        )
 
     @cached_property
     def _whole(self) -> tuple[Gate, np.ndarray, Manifold] | None:
@@ -155,11 +174,11 @@ class SweepResponse(Response):
     def _thinning(self) -> float:
         """Where most bands are missing, the others stand in for their noise."""
         ratio = len(self.frequencies) / self._outputs
-        return np.sqrt(ratio) if ratio > 2 else 1.0
+        return ratio**0.5 if ratio > 2 else 1.0
 
     @cached_property
     def _to_bands(self) -> np.ndarray | None:
-        if len(self.frequencies) > 2 * _MOST_COVARIANCE:
+        if len(self.frequencies) > 2 * MOST_COVARIANCE:
             return None
         units = self._points.values(np.eye(self._outputs)).T
         return self._thinning * np.column_stack([self._points.gridded(unit) for unit in units])

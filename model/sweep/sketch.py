@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from tauscope.model.core.manifold import adjoint
-from tauscope.model.core.profile import POINTS_A_CELL, noise_floor, over_floor, placed
+from tauscope.model.core.profile import POINTS_A_CELL, noise_floor, over_floor, peaks_of, placed
 from tauscope.model.sweep.line import Line
 
 _MOST_NUMBERS = 48  # delays and parts of gains
@@ -16,6 +16,7 @@ _CHARGE = 0.1  # each such number must take about this share off the residual
 _EXACT = 1e-6  # of the energy
 _RIDGE = 1e-8  # keeps two close echoes from cancelling with huge gains
 _MOST_STEPS, _SETTLED = 12, 0.01
+_WIDE_GAP, _RIVAL, _MOST_RIVALS = 0.3, 0.8, 32
 _LONGEST_STEP = 0.5  # cells
 
 
@@ -48,6 +49,11 @@ class Sketch:
     def numbers(self) -> int:
         return len(self.delays) * (3 - self.line.points.is_real)
 
+    @property
+    def farthest(self) -> int:
+        """The echo that says most of the loss."""
+        return int(np.argmax(np.abs(self.values.conj() @ self.echoes) * self.delays))
+
     @cached_property
     def loss_error(self) -> float:
         """What the loss's own error adds to that of a delay, as a share of the delay."""
@@ -60,13 +66,13 @@ class Sketch:
             np.linalg.inv(hessian[np.ix_(is_free, is_free)]),
             np.linalg.inv(hessian[:count, :count]),
         )
-        far = int(np.argmax(np.abs(self.gains) * self.delays))
+        far = self.farthest
         noise = (
             self.cost / max(2 * len(self.values) - self.numbers, 1) * (1 + self.line.points.is_real)
         )
         return float(np.sqrt(noise * max(free[far, far] - held[far, far], 0)) / self.delays[far])
 
-    @property
+    @cached_property
     def is_complete(self) -> bool:
         """Whether no further echo stands over the rest."""
         points = self.line.points
@@ -77,8 +83,24 @@ class Sketch:
 
     @property
     def next_delay(self) -> float:
-        place = placed(self._rest, np.array([self._rest.argmax()]))[0] / len(self._rest)
-        return self.line.points.origin + place * self.line.points.length
+        """Segments that lie far apart make fringes, whose heights the grid cannot tell apart."""
+        points, power = self.line.points, self._rest
+        peaks = np.append(power.argmax(), peaks_of(power, _RIVAL * power.max())[1:_MOST_RIVALS])
+        delays = points.origin + placed(power, peaks) * points.length / len(power)
+        sizes = self.residual @ np.exp(2j * np.pi * np.outer(points.frequencies, delays))
+        return float(delays[np.argmax(np.abs(sizes.real if points.is_real else sizes))])
+
+    def placed_anew(self, with_loss: bool) -> "Sketch":
+        """An echo that was placed before the others were known may lie on the wrong fringe."""
+        sketch = self
+        for at in range(len(self.delays) - 1):
+            others = np.delete(sketch.delays, at)
+            alone = sketch.residual + sketch.echoes[:, at] * sketch.gains[at]
+            delay = Sketch(sketch.line, alone, np.zeros(0)).next_delay
+            if abs(delay - sketch.delays[at]) > _LONGEST_STEP * self.line.points.cell:
+                moved = Sketch(sketch.line, self.values, np.insert(others, at, delay))
+                sketch = min(sketch, moved.refined(with_loss), key=Sketch.misfit)
+        return sketch
 
     @cached_property
     def _rest(self) -> np.ndarray:
@@ -154,8 +176,10 @@ class Sketch:
 
 def sketches(line: Line, values: np.ndarray, with_loss: bool = False) -> list[Sketch]:
     """With no echo, then with one more each time, for as long as one stands over the rest."""
-    found = [Sketch(line, values, np.zeros(0))]
+    found, frequencies = [Sketch(line, values, np.zeros(0))], line.points.frequencies
+    has_fringes = np.diff(frequencies).max() > _WIDE_GAP * np.ptp(frequencies)
     while (last := found[-1]).numbers < min(_MOST_NUMBERS, len(values)) and not last.is_complete:
         delays = np.append(last.delays, last.next_delay)
-        found.append(Sketch(last.line, values, delays).refined(with_loss))
+        more = Sketch(last.line, values, delays).refined(with_loss)
+        found.append(more.placed_anew(with_loss) if has_fringes else more)
     return found
