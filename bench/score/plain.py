@@ -86,3 +86,21 @@ def two_gates(shot: np.ndarray, gate: slice, least: float, most: float) -> float
 
     surface = flank(gate.start, gate.stop)
     return flank(surface + int(least), surface + int(most)) - surface
+
+
+def swept_peaks(
+    frequencies: np.ndarray,
+    values: np.ndarray,
+    is_real: bool,
+    first: float,
+    last: float,
+    count: int,
+) -> np.ndarray:
+    """An analyser's time domain: the delays of the strongest peaks under a Kaiser window."""
+    low = -frequencies[-1] if is_real else frequencies[0]
+    window = np.interp(frequencies, np.linspace(low, frequencies[-1], 999), np.kaiser(999, 6))
+    weights = window * np.minimum(np.gradient(frequencies), 3 * np.median(np.diff(frequencies)))
+    delays = np.arange(first, last, 0.125 / (frequencies[-1] - low))
+    trace = np.exp(2j * np.pi * np.outer(delays, frequencies)) @ (weights * values)
+    peaks = strongest_peaks(np.abs(trace.real if is_real else trace), count)
+    return first + peaks * (delays[1] - first)
