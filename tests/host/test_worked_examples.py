@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from echoes import delays_of
+from said import noted
 
 ROOT = Path(__file__).parents[2]
 MICROSTRIP = np.array([0.692, 0.960, 1.147, 1.441]) * 1e-9
@@ -20,7 +21,8 @@ def example(tauscope, tmp_path, monkeypatch):
     def run(name, download=None):
         page = (ROOT / "docs/examples.md").read_text("utf-8").replace("\\\n", "")
         (script,) = re.findall(rf"```sh\ncd examples/{name}\n(.*?)```", page, re.S)
-        for source in [*(ROOT / "examples" / name).glob("*.toml"), *filter(None, [download])]:
+        folder = ROOT / "examples" / name
+        for source in [*folder.glob("*.toml"), *folder.glob("*.s1p"), *filter(None, [download])]:
             shutil.copy(source, tmp_path)
         monkeypatch.chdir(tmp_path)
         commands = [shlex.split(line)[1:] for line in script.splitlines()]
@@ -42,14 +44,33 @@ def test_the_aluminium_block_through_the_model_and_the_verilog(example, data):
         assert second["distance"] - first["distance"] == pytest.approx(0.0393, abs=0.0002)
 
 
-def test_the_microstrip_needs_just_this_band(example, data, tauscope):
-    sweep = data / "tdr/P1-MSL_Stepped_140-P2.s2p"
-    result = example("microstrip", sweep)["estimate"]
+def test_the_cable_and_its_faults(example):
+    result = example("cable")["estimate"]
+    strong = [path for path in result["paths"] if path["return_loss"] < 40]
+    distances = [path["distance"] for path in strong]
+    np.testing.assert_allclose(distances, [9, 10.5, 22, 30], atol=0.03, rtol=0)
+    assert [round(np.cos(path["phase"])) for path in strong] == [1, -1, -1, -1]
+    assert result["status"] == "good" and "lumped-echo" in noted(result)
+
+
+def test_the_microstrip_from_its_sweep_alone(example, data):
+    results = example("microstrip", data / "tdr/P1-MSL_Stepped_140-P2.s2p")
+    assert 2.5e9 < results["init"]["band"][1] < 4e9
+    steps = [path for path in results["estimate"]["paths"] if path["return_loss"] < 30]
+    np.testing.assert_allclose(delays_of({"paths": steps}), MICROSTRIP, atol=0.015e-9, rtol=0)
+    assert [round(np.cos(path["phase"])) for path in steps] == [-1, 1, -1, -1]
+
+
+def test_a_slow_adc_needs_just_this_band_of_the_microstrip(data, tauscope, tmp_path, monkeypatch):
+    sweep, setup = data / "tdr/P1-MSL_Stepped_140-P2.s2p", ROOT / "examples/microstrip/setup.toml"
+    monkeypatch.chdir(tmp_path)
+    tauscope("emulate", setup, sweep, "--variable", "S11", "-o", "capture")
+    (result,) = tauscope("estimate", setup, "capture", "--gains", "gains.csv", "--json").objects
     np.testing.assert_allclose(delays_of(result), MICROSTRIP, atol=0.015e-9, rtol=0)
     gains = np.loadtxt("gains.csv", delimiter=",", skiprows=1)[128, 1:]
     assert np.sign(gains).tolist() == [-1, 1, -1, -1]
 
-    Path("less.toml").write_text(Path("setup.toml").read_text().replace("= 23", "= 21"))
+    Path("less.toml").write_text(setup.read_text().replace("= 23", "= 21"))
     tauscope("emulate", "less.toml", sweep, "--variable", "S11", "-o", "less")
     (narrower,) = tauscope("estimate", "less.toml", "less", "--json").objects
     assert np.abs(delays_of(narrower)[:, None] - MICROSTRIP).min(axis=0).max() > 0.05e-9
