@@ -69,7 +69,9 @@ def sweep_source(
         values[row] = packets.filled(points, values[row])
     sample = packets.sample_of(values)
     may_move = relative and not (setup.timing.window or sweep.reflected_ohms)
-    alignment = packets.needed_alignment(points, sample, relative, may_move)
+    # A line's loss is told from its true delays, so its sweeps move only if they must.
+    in_time = relative and (not sweep.reflected_ohms or bool(_timing(points, sample)))
+    alignment = packets.needed_alignment(points, sample, in_time, may_move)
     typical = (alignment.aligned(sample) if alignment else sample).mean(axis=0)
     design = design_sweep(
         setup, frequencies, typical, sweep.reflected_ohms, has_phase=not alignment

@@ -17,7 +17,7 @@ _MAX_LINE_CHARACTERS = 1 << 24
 _REPLY = re.compile(r"(?i):?(?:\w+:)*(?:curve?|data)\?? +(?=#\d|[-+]?[\d.]+\S*,)")
 _BRACKETS = re.compile(
     r"(?m)^[ \t]*(?:[\[{][ \t]*)+(?=[-+]?\.?\d[\d.eE+-]*(?:[ \t]*[,;]|[ \t]+[-+]?\.?\d|$))"
-    r"|(?<=[\d.])(?:[ \t]*[\]}])+[,;]?[ \t]*$"
+    r"|((?<![^\s,;])[-+]?\.?\d[\d.eE+-]*)(?:[ \t]*[\]}])+[,;]?[ \t]*$"
 )
 _BATCH_LINES = 256  # an odd row slows down only so many
 
@@ -41,7 +41,7 @@ def _unwrapped(text: str) -> str:
             r"[-+ ]?[\d.]+\S*,", text[2 + len(digits) :][:40]
         )
         text = text[2 + len(digits) :] if is_block else text
-    return _BRACKETS.sub("", text) if any(mark in text for mark in "[]{}") else text
+    return _BRACKETS.sub(r"\1", text) if any(mark in text for mark in "[]{}") else text
 
 
 class Parser:

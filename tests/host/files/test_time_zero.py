@@ -232,3 +232,8 @@ def test_a_header_with_numbers_in_it_is_told_its_flag(tmp_path, header):
     with pytest.raises(InputError, match=f"--header {lines}"):
         opened(tmp_path / "a.txt")
     assert_holds(opened(tmp_path / "a.txt", header=lines), CODES / 8, 0, None)
+
+
+def test_names_keep_their_brackets(tmp_path):
+    (tmp_path / "a.csv").write_text("a[0],a[1]\n" + "".join(f"{c},{c}\n" for c in CELLS))
+    assert opened(tmp_path / "a.csv").names == ("a[0]", "a[1]")

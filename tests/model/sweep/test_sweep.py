@@ -63,6 +63,13 @@ def test_loss_makes_no_ghost_and_moves_no_echo(measured, grid):
     assert result.paths[0].power == pytest.approx(np.mean(np.abs(sweep) ** 2), rel=0.1)
 
 
+def test_repeated_sweeps_of_a_cable_counted_from_its_fault(measured):
+    sweep = reflection(EVEN, [(12, 50), lambda turn: 150, (18, 50)], 30, **RG58)
+    result = measured(EVEN, noisy(np.outer(sweep, np.ones(20)), 35), REFLECTION, relative=True)
+    assert [path.distance for path in result.paths[:2]] == pytest.approx([0, 18], abs=0.02)
+    assert (result.periods, result.status) == (20, "good")
+
+
 def test_a_loss_with_no_phase_moves_no_echo_either(measured):
     sweep = channel(EVEN, [300e-9], [-1]) * np.exp(-1e-4 * np.sqrt(EVEN))
     assert_paths(measured(EVEN, noisy(sweep, 60), REFLECTION), [300e-9], 0.02e-9)
