@@ -7,17 +7,35 @@ from tauscope.host.sources.source import Source, SourceBlock
 from tauscope.model.core.profile import Profile
 from tauscope.model.designs import response_of
 from tauscope.model.estimator import Estimate
+from tauscope.model.notices import notice
 from tauscope.model.thickness import Gauge, Reading
-from tauscope.model.thickness.gauge import beside_a_wall
 
 
 class Walls:
     def __init__(self, source: Source) -> None:
-        self._gauge = Gauge(response_of(source.design))
+        self._response = response_of(source.design)
+        self._gauge, self._fits_paths = Gauge(self._response), bool(source.design.setup.paths)
 
     def read(
         self, block: SourceBlock, profile: Profile, fit: Callable[[], Estimate]
     ) -> tuple[Estimate, Reading]:
-        """The block's paths with all that there is to say of it, and its wall."""
-        estimate, wall = fit(), self._gauge.measure(profile)
-        return replace(estimate, notices=beside_a_wall(estimate.notices) + wall.notices), wall
+        """The block's paths with all that there is to say of it, and its wall.
+
+        The paths are the gauge's own echoes, unless the setup asks for so many.
+        """
+        wall, sums = self._gauge.measure(profile), block.sums
+        if self._fits_paths:
+            estimate = fit()
+            # Doubts about that fit leave the thickness be.
+            notes = [
+                each if each.code == "paths-missing" else each.as_note()
+                for each in estimate.notices
+            ]
+            return replace(estimate, notices=wall.notices + notes), wall
+        notices = list(wall.notices)
+        if sums.clipped:
+            percent = 100 * sums.clipped / (sums.periods * self._response.inputs)
+            notices.append(notice("clipped", count=sums.clipped, percent=percent).as_note())
+        if sums.saturated:
+            notices.append(notice("saturated", count=sums.saturated))
+        return Estimate(wall.paths, notices, wall.unexplained), wall

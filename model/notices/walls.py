@@ -3,8 +3,9 @@
 SENTENCES = {
     "range-unreachable": "no thickness: this pulse and window measure {least} to {most}; "
     "`thickness.range`, which is in metres, lies outside that",
-    "no-train": "no thickness: the window holds no train of evenly spaced echoes{where}; it needs "
-    "two back-wall echoes, and better three",
+    "no-train": "no thickness: the window holds no back wall's echo{where}; it needs two of them, "
+    "or one after the surface's, or `mode = 1` in [thickness]",
+    "no-surface": "no thickness: mode 2 needs the surface's echo; begin the window before it",
     "outside-range": "no thickness: the echoes fit {thickness}, outside `thickness.range`",
     "two-thicknesses": "no thickness: the echoes fit {best} and {rival} about equally well; give "
     "`range` or `delay_line` in [thickness], or a longer window",
@@ -13,10 +14,19 @@ SENTENCES = {
     "faint-train": "no thickness: the echoes are too faint or too close together",
     "pair-among-others": "no thickness: two echoes are no train among others as strong; lengthen "
     "the window",
-    "overlapping-train": "the echoes overlap, and {rival} fits them nearly as well, so the fit may "
-    "have slipped; give `range` in [thickness], or use a shorter pulse",
-    "delay-line": "the echoes fade as fast as a delay line's own, so this may be its length; say "
-    "which with `delay_line` in [thickness]",
+    "overlapping-train": "the echoes overlap, and a probe that only rings looks alike; give "
+    "`range` in [thickness], or use a shorter pulse",
+    "delay-line": "these echoes may be the repeats of a delay line or a water path, or a wall's; "
+    "say which with `delay_line` in [thickness]",
+    "second-wall": "there are echoes of {rival} beside those of {best}, so either may be the wall: "
+    "a step, a pit or a flaw lies under the probe",
+    "uneven-train": "the echoes do not fade evenly, so the wall may be {rival}, with a flaw in it",
+    "echoes-differ": "the echoes change in phase from one to the next, as a pit or a step under "
+    "part of the beam makes them; move the probe",
+    "walls-differ": "the block's shots are not of one wall, so their mean has no one thickness; "
+    "use --block 1",
+    "later-echo": "the echoes come every {rival}, so the first in the window is not the first "
+    "back wall's; begin the window earlier, or check `zero`",
     "train-among-others": "the thickness rests on {echoes} echoes among others as strong, so it "
     "may be chance; check them with --plot, or lengthen the window",
     "two-echoes": "the thickness rests on two echoes, which may not both be the back wall's; "

@@ -1,4 +1,4 @@
-"""[thickness]: fit one spacing to the train of back-wall echoes. docs/thickness.md has the keys."""
+"""[thickness]: measure a wall by its echoes. docs/thickness.md has the keys."""
 
 from typing import Annotated, Self
 
@@ -6,18 +6,33 @@ from pydantic import Field, model_validator
 
 from tauscope.model.setup.table import Positive, Table
 
+_Limits = Annotated[list[Positive], Field(min_length=2, max_length=2)]
+
 
 class ThicknessTable(Table):
     """What is left out is told from the echoes."""
 
-    range: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = None
+    mode: Annotated[int, Field(ge=1, le=3)] | None = None
+    zero: float | None = None
+    range: _Limits | None = None
+    alarm: (
+        Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=2, max_length=2)] | None
+    ) = None
     delay_line: bool | None = None
     alternating: bool | None = None
 
     @model_validator(mode="after")
-    def _the_range_rises(self) -> Self:
-        if self.range and self.range[0] >= self.range[1]:
-            raise ValueError("`range` is [least, most] in metres; give the thinner wall first")
+    def _the_keys_agree(self) -> Self:
+        for name, limits in (("range", self.range), ("alarm", self.alarm)):
+            if limits and limits[0] >= limits[1]:
+                raise ValueError(
+                    f"`{name}` is [least, most] in metres; give the thinner wall first"
+                )
+        if self.mode == 2 and self.delay_line is False:
+            raise ValueError(
+                "`mode = 2` starts at a surface's echo, and `delay_line = false` says that there "
+                "is none; remove one of them"
+            )
         return self
 
     def check(self, speed: float | None, is_windowed: bool) -> None:

@@ -1,183 +1,379 @@
-"""Which of the trains that fit is the wall's, and what came before it."""
+"""Which echoes are the surface's and the back wall's. The carrier has no say in this."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from math import cos, log
 
 import numpy as np
 
-from tauscope.model.thickness.search import LEAST_SPACING, RESOLVED, Search, Train
-from tauscope.model.thickness.spacing import ALTERNATING_COST, Wall
+from tauscope.model.notices import Notice, notice
+from tauscope.model.thickness.echoes import Echoes
+from tauscope.model.thickness.terms import Terms
+from tauscope.model.thickness.trains import OVERLAP, Train, Trains
 
-_RIVAL = 5.0  # nats of support within which another train is as good
-_SAME_SPACING, _SAME_THIN = 0.4, 0.2  # cells
-_ONE_TRAIN = 3.0  # nats for a lead that needs no gain of its own
-_WELL_IN_STEP = 0.2  # of that gain
-_ON_TRAIN = 1.5  # cells within which a peak is an echo of the train
-_STRONGER_STRAY = 3.0  # nats for each neper of power by which a stray outdoes the wall's echo
-_AS_STRONG = 0.9
-_FROM_TIME_ZERO = 6.0  # nats for a train that the transmit pulse itself would begin
-_ANY_PAIR = 12.0  # nats against two echoes with nothing else to show: any two are evenly spaced
-UNHEARD_ECHOES = 3  # that may come between time 0 and the window, for a pair to be no chance
-_PROBE_LAG = 0.12  # of the spacing: a contact probe's echoes come this late at most
-_EARLY = 0.7  # cells by which the envelopes may make that lag look negative
-_STANDS_OUT = 2.5  # times the train's own trend, from which a lead is a delay line's echo
-_OUT_OF_PHASE = 1.2  # radians from the train's phase, likewise
+_LEADS, _FOLLOWERS = 3, 4  # the strongest echoes, from which trains are tried
+_PROVEN = 4.0  # nats of evidence
+_STRONG = 0.7  # of the strongest: the first such echo is the surface's, or the first back wall's
+_RIVAL = 0.5  # of an echo's height, from which another casts doubt on it
+_EQUAL = 0.75
+_EARLY, _PROBE_LAG, _LINE_LAG = 0.7, 0.12, 0.25  # cells, and shares of a spacing: see `trips`
 _FAST_FADING = 0.35  # a delay line's repeats fade by this or more, and a wall's seldom
-_SLOW_FADING = 0.4
-_GAIN_RAMP = 1.15  # a gain that rises with time may outweigh a wall's loss by this much
-_LATE_SHOT = 0.35  # of a delay line: a recording may begin so long before the shot
-_LEAST_OWN = 4.0  # nats without the lead, which a peak of the noise does not reach
-_CLEAR_TRAIN = 18.0  # nats without the lead: two clear echoes
-_LEAST_BEFORE_REPEAT = 4  # echoes that are enough, where later ones mix with a second train
+_STANDS_OUT = 2.5  # times the train's own trend, from which its lead is a surface's echo
+_ABOVE_TREND = 1.3
+_MAY_STAND_OUT, _MUST_STAND_OUT = 2.8, 4.0  # deviations
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
+class Wall:
+    """Echo `backs`[k] has been `numbers`[k] more times through the wall than the first of them.
+
+    Depths count from the `origin`, and `others` are the spacings of other walls under the beam.
+    With no `backs`, the first of the `doubts` says why.
+    """
+
+    backs: tuple[int, ...] = ()
+    numbers: tuple[int, ...] = ()
+    surface: int | None = None
+    origin: float = 0.0
+    doubts: list[Notice] = field(default_factory=list)
+    others: tuple[float, ...] = ()
+
+    def doubted(self, code: str, **values: object) -> "Wall":
+        return replace(self, doubts=[*self.doubts, notice(code, **values)])
+
+
 class Choice:
-    """`zero` is time 0 in cells, and the rest is what the setup says."""
+    def __init__(self, echoes: Echoes, terms: Terms) -> None:
+        self.echoes, self.terms = echoes, terms
+        self._times, self._heights = echoes.arrivals, echoes.heights
+        self._clear = np.flatnonzero(echoes.is_clear)
+        self._doubts: list[Notice] = []
 
-    search: Search
-    zero: float
-    delay_line: bool | None
-    alternating: bool | None
+    def wall(self) -> Wall:
+        mode = self.terms.table.mode
+        if not len(self._clear):
+            return self._none()
+        found = self._from_trains() or (self._from_a_pair() if mode != 1 else None)
+        if mode == 1:
+            found = self._from_zero(found)
+        if found is None or (mode == 3 and len(found.backs) == 1):
+            return self._none()
+        return replace(found, doubts=found.doubts + self._doubts * bool(found.backs))
 
-    def ranked(self, trains: list[Train]) -> list[Train]:
-        """The best, and then those of another spacing that are about as good."""
-        trains = [train for train in trains if self._is_possible(train, trains)]
-        if not trains:
-            return []
-        scores = {train: self.score(train) for train in trains}
-        best = max(trains, key=scores.__getitem__)
-        others = [train for train in trains if scores[train] > scores[best] - _RIVAL]
-        alike = _SAME_SPACING
-        if best.is_overlapping:
-            thin = {train: self._closeness(train) for train in trains if train.is_overlapping}
-            best = max(thin, key=lambda train: thin[train] - _RIVAL * (train.spacing < RESOLVED))
-            # The close fit rests on the train's beginning, which clipping spoils.
-            if not self.search.trace.may_clip(best.times[0]):
-                others = [train for train in others if not train.is_overlapping]
-            alike = _SAME_THIN
-            others += [train for train in thin if thin[train] > thin[best] - _RIVAL]
-        rivals = [train for train in others if abs(train.spacing - best.spacing) > alike]
-        return [best, *sorted(rivals, key=scores.__getitem__, reverse=True)]
-
-    def score(self, train: Train) -> float:
-        # A wall's echoes do not grow, and are seldom outdone by others.
-        growth = [train.fading(index) ** 2 for index in range(min(len(train.times) - 1, 2))]
-        ratios = np.append(self._strays(train), growth)
-        excess = np.sum(np.log(np.maximum(ratios, 1) ** 2))
-        bonus = _FROM_TIME_ZERO * self.starts_at_zero(train)
-        if self.is_pair(train) and not self.starts_at_zero(train, UNHEARD_ECHOES):
-            bonus -= _ANY_PAIR
-        return float(train.support - _STRONGER_STRAY * excess + bonus)
-
-    def is_outshone(self, train: Train) -> bool:
-        """Whether so few echoes may line up by chance, among others that are as strong."""
-        as_strong = int(np.count_nonzero(self._strays(train) > _AS_STRONG))
-        return len(train.times) <= 3 + (as_strong > 2) and as_strong > 0
-
-    def is_pair(self, train: Train) -> bool:
-        """Whether it has just two echoes to speak of."""
-        if len(train.times) != 3:
-            return len(train.times) == 2 or train.fading(1) < _FAST_FADING / 2
-        is_led = self.has_wall_lead(train) or self._follows_delay_line(train)
-        return train.fading(1) < _FAST_FADING or not is_led
-
-    def starts_at_zero(self, train: Train, most: int = 1) -> bool:
-        """Whether the lead lies a whole number of spacings after time 0, and a little more."""
-        trips, lag = divmod(train.times[0] - self.zero + _EARLY, train.spacing)
-        is_whole = (
-            lag < 2 * _EARLY + _PROBE_LAG * train.spacing / max(trips, 1) and 1 <= trips <= most
+    def _none(self) -> Wall:
+        return Wall().doubted(
+            "no-train", where=" within `thickness.range`" * bool(self.terms.table.range)
         )
-        return bool(is_whole and not train.is_overlapping)
 
-    def may_be_delay_line(self, train: Train) -> bool:
-        """Whether the whole train looks like a delay line's own repeats."""
-        late = (train.times[0] - self.zero + _EARLY) / train.spacing - 1
-        if train.is_overlapping or not 0 <= late < _LATE_SHOT + 2 * _EARLY / train.spacing:
-            return False
-        fadings = [train.fading(index) for index in range(min(len(train.times) - 1, 2))]
-        if self.search.trace.may_clip(train.times[0]):
-            fadings = fadings[1:]  # its true size is unknown
-        return max(fadings, default=0) < _FAST_FADING
+    @cached_property
+    def _first(self) -> int:
+        heights = self._heights[self._clear]
+        return int(self._clear[np.argmax(heights >= _STRONG * heights.max())])
 
-    def wall(self, train: Train) -> Wall:
-        if self.has_wall_lead(train):
-            return Wall(train, True, np.zeros(len(train.times), bool), self._is_first(train))
-        second = train.times + train.times[0] - self.zero
-        overlapped = np.abs(train.times[:, None] - second).min(axis=1) < 2 * _ON_TRAIN
-        overlapped[0], clean = False, int(np.argmax(np.append(overlapped[1:], True))) + 1
-        if train.is_overlapping and clean > _LEAST_BEFORE_REPEAT:
-            train = replace(train, times=train.times[:clean], gains=train.gains[:clean])
-        overlapped = overlapped[: len(train.times)] & (not train.is_overlapping)
-        return Wall(train, False, overlapped, self._is_first(train))
+    def _trips(self, time: float, spacing: float, lag: float = _PROBE_LAG) -> int:
+        """The whole spacings from time 0 to this time, or 0. A probe's echoes come a little late."""
+        trips, late = divmod(time - self.terms.fired + _EARLY, spacing)
+        is_whole = trips > 0 and late < 2 * _EARLY + lag * spacing / trips
+        return int(trips) if is_whole else 0
 
-    def has_wall_lead(self, train: Train) -> bool:
-        """Whether the lead is the back wall's, and not a delay line's."""
-        if len(train.times) == 2:
+    def _strongest(self, among: np.ndarray, count: int = 1) -> list[int]:
+        found = np.flatnonzero(among)
+        return found[np.argsort(-self._heights[found])[:count]].tolist()
+
+    def _within_range(self, start: float) -> np.ndarray:
+        after = self._times - start
+        return (after > max(self.terms.least - 1, OVERLAP)) & (after < self.terms.most + 1)
+
+    def _fades_fast(self, train: Train) -> bool:
+        """Echoes that clip hide how they fade."""
+        whole = [each for each in train.members if not self.echoes.may_clip[each]]
+        first, *later = whole if len(whole) > 1 else train.members[-2:]
+        steps = (
+            train.numbers[train.members.index(later[0])] - train.numbers[train.members.index(first)]
+        )
+        return bool(self._heights[later[0]] < _FAST_FADING**steps * self._heights[first])
+
+    def _is_inverted(self, one: int, other: int) -> bool:
+        return cos(self.echoes.phases[one] - self.echoes.phases[other]) < 0
+
+    @cached_property
+    def _trains(self) -> Trains:
+        """Those that leave out the repeats of a delay line or a water path."""
+        plain, first, start = Trains(self.echoes), self._first, self._times[self._first]
+        later = [each for each in self._clear if self._times[each] > start + OVERLAP]
+        later = [e for e in later if self._trips(start, self._times[e] - start, _LINE_LAG) == 1]
+        if not later or self.terms.has_surface is False:
+            return plain
+        own = plain.followed(first, max(later, key=self._heights.__getitem__))
+        length = self._times[own.members[1]] - start
+        repeats = start + length * np.arange(1, (self.echoes.trace.band.last - start) / length + 1)
+        repeats[np.array(own.numbers[1:]) - 1] = self._times[list(own.members[1:])]
+        without = Trains(self.echoes, tuple(repeats.tolist()))
+        return without if self._is_a_line(own, without) else plain
+
+    def _is_a_line(self, own: Train, without: Trains) -> bool:
+        """Whether a train from time 0 is a delay line's, by what lies between its echoes."""
+        echoes, terms, (first, repeat) = self.echoes, self.terms, own.members[:2]
+        between = without.is_open & echoes.is_reflector & self._within_range(self._times[first])
+        is_fast, may_be_wall = self._fades_fast(own), terms.allows(own.spacing)
+        if not (is_fast or terms.has_surface or echoes.may_clip[first]):
+            between &= self._times < self._times[repeat]
+        if not between.any():
+            return bool(terms.has_surface)
+        (echo,) = self._strongest(between)
+        inner = [without.followed(first, each) for each in self._strongest(between, 2)]
+        inner = [each for each in inner if self._is_proven(each, without)]
+        steps = (self._times[repeat] - self._times[first]) / inner[0].spacing if inner else 0.0
+        is_on_train = bool(inner) and abs(steps - round(steps)) * inner[0].spacing < 1
+        if is_on_train and round(steps) > 1:
+            before = echoes.trace.height(self._times[repeat] - inner[0].spacing)
+            if self._heights[repeat] < _ABOVE_TREND * before and not echoes.may_clip[repeat]:
+                return False
+        if terms.has_surface:
             return True
-        if self.delay_line is not None and self._is_first(train):
-            return not self.delay_line
-        ratio = _lead_over_trend(train)
-        return bool(abs(np.angle(ratio)) < _OUT_OF_PHASE and abs(ratio) < _STANDS_OUT)
-
-    def _strays(self, train: Train) -> np.ndarray:
-        """The peaks that the train does not account for, over its first echo after the lead."""
-        times, heights = self.search.times, self.search.heights
-        is_stray = np.abs(times[:, None] - train.times).min(axis=1) > _ON_TRAIN
-        if self.delay_line or (self.delay_line is None and self._follows_delay_line(train)):
-            is_stray &= ~self._of_delay_line(train)
-        return heights[is_stray] / (abs(train.gains[1]) + 1e-300)
-
-    def _closeness(self, train: Train) -> float:
-        is_rare = train.is_alternating != bool(self.alternating)
-        cost = is_rare * (ALTERNATING_COST if self.alternating is None else 1e3)
-        cost *= 2 if train.spacing < RESOLVED else 1
-        is_one = len(train.times) > 2 and abs(_lead_over_trend(train) - 1) < _WELL_IN_STEP
-        return train.closeness - cost + _ONE_TRAIN * is_one
-
-    def _follows_delay_line(self, train: Train) -> bool:
-        """Whether it is clearly a wall's train, behind a far stronger echo."""
-        if len(train.times) < 3 or train.own < _CLEAR_TRAIN:
+        # A flaw in a wall shows before the first back wall too, and nothing does in a delay line.
+        earlier = (
+            self._times[first]
+            - own.spacing
+            + (self._times[echo] - self._times[first]) % own.spacing
+        )
+        is_heard = earlier > echoes.trace.band.first
+        if is_heard and echoes.trace.height(earlier) > _RIVAL * self._heights[echo]:
             return False
-        later = min(len(train.times) - 1, 3)
-        fading = abs(train.gains[later] / train.gains[1]) ** (1 / (later - 1))
-        early = np.flatnonzero(self.search.times < train.times[0] + _ON_TRAIN)
-        if not _SLOW_FADING < fading < _GAIN_RAMP or not len(early):
-            return False
-        if len(train.times) > 3 and self.search.trace.may_clip(self.search.times[early[0]]):
+        if inner:
+            return is_heard or is_fast or not (is_on_train and may_be_wall)
+        if not may_be_wall:
+            if not (is_fast or echoes.may_clip[first] or self._is_inverted(first, echo)):
+                self._doubts.append(notice("delay-line"))
             return True
-        return bool(self.search.heights[early[0]] * fading > _STANDS_OUT * abs(train.gains[1]))
+        if is_fast or (is_heard and self._heights[echo] > _RIVAL * self._heights[repeat]):
+            self._doubts.append(notice("delay-line"))
+        return is_fast
 
-    def _is_first(self, train: Train) -> bool:
-        earlier = self.search.times < train.times[0] - _ON_TRAIN
-        return not np.any(self.search.heights[earlier] > abs(train.gains[0]))
+    def _outsiders(self, train: Train, trains: Trains, least: float) -> int:
+        """The echoes from so high up that the train does not account for."""
+        others = trains.is_open & self.echoes.is_reflector & (self._heights > least)
+        others[list(train.members)] = False
+        return int(np.count_nonzero(others))
 
-    def _is_possible(self, train: Train, trains: list[Train]) -> bool:
-        if not (train.spacing > LEAST_SPACING and train.own > _LEAST_OWN):
+    def _is_proven(self, train: Train, trains: Trains) -> bool:
+        lead, second = train.members[:2]
+        if not (self.echoes.is_clear[lead] and self.echoes.is_clear[second]):
+            return train.evidence > 3 * _PROVEN
+        is_plain = self._trips(self._times[lead], train.spacing) == 1 and not trains.hidden
+        if len(train.members) == 2:
+            return is_plain and not self.terms.has_surface
+        others = self._outsiders(train, trains, _EQUAL * self._heights[second])
+        if not others:
+            return train.evidence > 0
+        return train.evidence + 2 * (is_plain - train.breaks_off) > _PROVEN + log(others)
+
+    def _candidates(self) -> list[Train]:
+        """Those that are proven, the strongest first."""
+        trains, found = self._trains, list[Train]()
+        for lead in sorted({self._first, *self._strongest(trains.is_open, _LEADS)}):
+            later = trains.is_open & (self._times > self._times[lead] + OVERLAP)
+            within = later & self._within_range(self._times[lead])
+            nearest = np.flatnonzero(within & self.echoes.is_reflector)[:2].tolist()
+            for second in sorted(
+                {*self._strongest(later), *self._strongest(within, _FOLLOWERS), *nearest}
+            ):
+                # The rest of a train, or every second echo of it, is nothing new.
+                if not any(lead in each.members[1:] and second in each.members for each in found):
+                    train = trains.followed(lead, second)
+                    found += [train] * self._is_proven(train, trains)
+        return sorted(found, key=lambda train: -train.strength)
+
+    def _from_trains(self) -> Wall | None:
+        terms, trains, found = self.terms, self._trains, self._candidates()
+        within = [each for each in found if terms.least - 0.5 < each.spacing < terms.most + 0.5]
+        if not found:
+            return None
+        train = (within or found)[0]
+        # A train of faint echoes is not the wall's, beside a far stronger pair.
+        pair = self._pair()
+        if pair and not set(pair) <= set(train.members):
+            is_other = not any(set(pair) <= set(each.members) for each in found)
+            if is_other and _RIVAL * np.prod(self._heights[list(pair)]) > train.strength:
+                return None
+            if not within and is_other and train.lead != pair[0]:
+                return None
+        finer = [each for each in trains.finer(train) if self._is_proven(each, trains)]
+        train = next((each for each in finer[::-1] if self._is_even(each, train)), train)
+        train, doubts = self._without_flaw(train)
+        if not terms.least - 0.5 < train.spacing < terms.most + 0.5:
+            return Wall().doubted("outside-range", thickness=terms.text(train.spacing))
+        wall = replace(self._wall_of(train), doubts=doubts)
+        if wall.surface is None and terms.has_surface is None and self._may_be_a_line(train):
+            wall = wall.doubted("delay-line")
+        elif (
+            len(train.members) <= 3
+            and self._outsiders(train, trains, self._heights[train.members[1]] / _EQUAL) > 1
+        ):
+            wall = wall.doubted("train-among-others", echoes=len(train.members))
+        return self._beside_rivals(wall, train, found)
+
+    def _is_even(self, finer: Train, train: Train) -> bool:
+        between = self._heights[finer.members[1]]
+        return bool(between > _EQUAL * self._heights[train.members[1]]) and len(finer.members) > 3
+
+    def _may_be_a_line(self, train: Train) -> bool:
+        is_plain = self._trips(self._times[train.lead], train.spacing, _LINE_LAG) == 1
+        return is_plain and self._fades_fast(train)
+
+    def _without_flaw(self, train: Train) -> tuple[Train, list[Notice]]:
+        """A flaw at a half or a third of the wall puts its echoes on an even train with the wall's."""
+        has_surface = self._has_surface(train)
+        clearly, count, first = self._trains.standing_out(train, int(has_surface))
+        if clearly < _MAY_STAND_OUT:
+            return train, []
+        # The wall's are a whole number of its spacings after the surface, or after time 0.
+        trips = self._trips(self._times[train.lead], train.spacing)
+        first = 0 if has_surface else -trips % count if trips else first
+        kept = [
+            (e, n // count)
+            for e, n in zip(train.members, train.numbers, strict=True)
+            if n % count == first
+        ]
+        if clearly < _MUST_STAND_OUT or len(kept) < 2:
+            return train, [notice("uneven-train", rival=self.terms.text(count * train.spacing))]
+        members, numbers = zip(*kept, strict=True)
+        numbers = tuple(number - numbers[0] for number in numbers)
+        return replace(train, members=members, numbers=numbers, spacing=count * train.spacing), []
+
+    def _has_surface(self, train: Train) -> bool:
+        """Whether the lead is a surface's echo, and not the back wall's."""
+        lead, second, *later = train.members
+        if lead <= self._first and self.terms.has_surface is not None:
+            return self.terms.has_surface
+        if not later or self._trips(self._times[lead], train.spacing) == 1:
             return False
-        if self.delay_line and self.starts_at_zero(train) and self._is_first(train):
-            return len(train.times) > 2 and not self.may_be_delay_line(train)
-        if self.delay_line and self.may_be_delay_line(train):
-            return False
-        if self.delay_line is None and self.may_be_delay_line(train):
-            return not any(
-                self._follows_delay_line(other)
-                and (other.times[0] - train.times[0] + 1) % train.spacing < train.spacing / 2
-                and other.times[0] > train.times[0] - 1
-                for other in trains
+        gains = self._heights * np.exp(1j * self.echoes.phases)
+        ratio = gains[lead] * gains[later[0]] / gains[second] ** 2
+        if train.numbers[2] > 2:
+            ratio = gains[lead] / gains[second]
+        is_led = bool(self._trains.hidden) and lead == self._first
+        is_cut = (
+            self.echoes.may_clip[lead]
+            and self._times[lead] - train.spacing > self.echoes.trace.band.first
+        )
+        return bool(
+            abs(ratio) > _STANDS_OUT
+            or ratio.real < abs(ratio) / 3
+            or is_cut
+            or (is_led and not self._trips(self._times[lead], train.spacing))
+        )
+
+    def _wall_of(self, train: Train) -> Wall:
+        start = self._times[train.lead]
+        if not self._has_surface(train):
+            return Wall(train.members, train.numbers, None, start - train.spacing)
+        # Each repeat of the surface's echo has a train of its own, which may lie on the first.
+        clean = 1 + sum(
+            not any(
+                each < self._times[echo]
+                and abs((each - start) / train.spacing - round((each - start) / train.spacing))
+                * train.spacing
+                < OVERLAP
+                for each in self._trains.hidden[:2]
             )
-        return True
+            for echo in train.members[1:]
+        )
+        numbers = tuple(number - 1 for number in train.numbers[1 : max(clean, 2)])
+        return Wall(train.members[1 : max(clean, 2)], numbers, train.lead, start)
 
-    def _of_delay_line(self, train: Train) -> np.ndarray:
-        """The peaks that are a delay line's, if the strongest echo up to the lead is its first."""
-        times = self.search.times
-        early = np.flatnonzero(times < train.times[0] + _ON_TRAIN)
-        if not len(early) or (length := times[early[0]] - self.zero) <= 0:
-            return np.zeros(len(times), bool)
-        trips = (times - self.zero) / length
-        repeats = np.ceil(trips - _EARLY / length)
-        return repeats - trips <= _LATE_SHOT / (1 + _LATE_SHOT) * (repeats - 1) + _EARLY / length
+    def _beside_rivals(self, wall: Wall, train: Train, found: list[Train]) -> Wall:
+        """A beam across a step or a pit hears a train of each wall."""
+        terms, level = self.terms, self._heights[wall.backs[0]]
+        for other in found:
+            own = [each for each in other.members if each not in train.members]
+            ratio = max(other.spacing, train.spacing) / min(other.spacing, train.spacing)
+            if len(own) < 2 or abs(ratio - round(ratio)) * min(other.spacing, train.spacing) < 0.3:
+                continue
+            start = self._times[other.lead] - wall.origin
+            if abs(start - round(start / other.spacing) * other.spacing) < 1:
+                wall = replace(wall, others=(*wall.others, other.spacing))
+            if terms.allows(other.spacing) and self._heights[own[0]] > _RIVAL * level:
+                values = {"best": terms.text(train.spacing), "rival": terms.text(other.spacing)}
+                if other.strength > _EQUAL * train.strength:
+                    lost = Wall(origin=wall.origin, others=(*wall.others, train.spacing))
+                    return lost.doubted("two-thicknesses", **values)
+                return wall.doubted("second-wall", **values)
+        return wall
 
+    def _gate(self, start: float) -> np.ndarray:
+        return self._trains.is_open & self.echoes.is_reflector & self._within_range(start)
 
-def _lead_over_trend(train: Train) -> complex:
-    """The lead's gain over the one that the echoes after it would give it."""
-    return complex(train.gains[0] / train.gains[1] * train.fading(1) * np.exp(1j * train.turn))
+    def _pair(self) -> tuple[int, int] | None:
+        """The first strong echo, and the strongest in the range after it. Or, as a plastic's
+        surface reflects less than its back wall, that echo and a weaker one before it."""
+        first = self._first
+        if later := self._strongest(self._gate(self._times[first])):
+            return first, later[0]
+        before = self._times[first] - self._times
+        within = (before > max(self.terms.least, OVERLAP)) & (before < self.terms.most)
+        within &= self.echoes.is_reflector & (
+            self._heights > _FAST_FADING / 2 * self._heights[first]
+        )
+        return next(((each, first) for each in self._strongest(within)), None)
+
+    def _from_a_pair(self) -> Wall | None:
+        """From the surface to one back wall."""
+        terms, heights, times = self.terms, self._heights, self._times
+        if not (pair := self._pair()):
+            return None
+        surface, back = pair
+        spacing = times[back] - times[surface]
+        is_surface = self.echoes.may_clip[surface] or self._is_inverted(*pair)
+        if terms.has_surface is False or (
+            terms.table.mode == 3 and not (terms.has_surface or self._is_inverted(*pair))
+        ):
+            wall, is_sure = Wall(pair, (0, 1), None, times[surface] - spacing), False
+        else:
+            wall = Wall((back,), (0,), surface, times[surface])
+            is_sure = bool(terms.has_surface or terms.table.range or is_surface)
+        is_sure |= 0 < self._trips(times[surface], spacing) <= 3
+        wall = self._among_others(
+            wall if is_sure else wall.doubted("two-echoes"), back, times[surface]
+        )
+        before = times[surface] - times
+        earlier = (
+            self.echoes.is_reflector & (before > max(terms.least, OVERLAP)) & (before < terms.most)
+        )
+        if wall.backs and np.any(
+            heights[earlier] > _EQUAL * max(heights[back], _RIVAL * heights[surface])
+        ):
+            return wall.doubted("train-among-others", echoes=2)
+        return wall
+
+    def _among_others(self, wall: Wall, back: int, start: float) -> Wall:
+        """One echo is the back wall's only if nothing rivals it. Flaws lie before it."""
+        heights, after = self._heights, self._times - start
+        trips = after / after[back]
+        others = self._trains.is_open & self.echoes.is_reflector & (after > OVERLAP)
+        others &= np.abs(trips - np.maximum(np.rint(trips), 1)) * after[back] > OVERLAP
+        least = np.where(self._within_range(start), np.where(trips < 1, _EQUAL, _RIVAL), 1 / _RIVAL)
+        if not (rivals := self._strongest(others & (heights > least * heights[back]))):
+            return wall
+        if len(wall.doubts):
+            return Wall().doubted("pair-among-others")
+        values = {"best": self.terms.text(after[back]), "rival": self.terms.text(after[rivals[0]])}
+        return wall.doubted("second-wall", **values)
+
+    def _from_zero(self, wall: Wall | None) -> Wall | None:
+        """Mode 1. A train tells which echo is the back wall's, and else the strongest is."""
+        zero = self.terms.zero
+        if wall and not wall.backs:
+            return wall
+        if wall:
+            spacing = self._times[wall.backs[0]] - wall.origin
+            found = Wall(wall.backs[:1], (0,), None, zero, wall.doubts, wall.others)
+            is_first = wall.surface is not None or wall.origin - zero < spacing / 2
+            return (
+                found if is_first else found.doubted("later-echo", rival=self.terms.text(spacing))
+            )
+        gate = self._gate(zero)
+        if not gate.any():
+            return None
+        back = int(np.argmax(gate & (self._heights >= _STRONG * self._heights[gate].max())))
+        return self._among_others(Wall((back,), (0,), None, zero), back, zero)

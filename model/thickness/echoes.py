@@ -1,162 +1,135 @@
-"""Echoes whose log spectra are linear in a few terms, and the fit of those terms to a trace."""
+"""A trace's echoes: the matched filter's peaks, fitted together."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import fft
 
-from tauscope.model.thickness.trace import FREQUENCIES, SPAN, EchoTrace
+from tauscope.model.core.profile import POINTS_A_CELL, noise_floor, over_floor, peaks_of, placed
+from tauscope.model.thickness.trace import Band, EchoTrace, flank
 
-FREE = 1e3  # a spread that holds nothing back
-_LARGEST_STEP = 0.7  # nepers or radians at the band's middle, for which the model is near linear
-_SETTLED = 0.05  # the gain in log likelihood at which the steps end
-_LARGEST_LOG = 200.0
+_MOST = 40
+_FAINT = 6.0  # times the noise's power: a train may count on an echo that would not count alone
+_CLEAR = 3.5  # times the clutter's amplitude
+_CLIPPED = 0.6  # of the strongest echo: clipping leaves all that it touches about equally high
+_SKIRT = 2.5  # over the distance in cells cubed: the sidelobes of an echo unlike the pulse
+_STIFFNESS = (1e-5, 1e-2)  # keep the gains and the tilts of close echoes from growing
+_RISE = 2.0  # times what came just before: a ripple on another echo's tail rises by less
+_BEFORE = np.arange(-5 * POINTS_A_CELL, -5 * POINTS_A_CELL // 2)
+_STRAY, _CLIPPED_STRAY = 0.15, 0.45  # cells by which a real echo's peak may lie off its time
+MOVED = 0.4  # cells that an echo's peak moves, for a misfit as large as the echo
+_OWN = np.arange(-POINTS_A_CELL, POINTS_A_CELL + 1)
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
-    """Adds `value` × `echoes`[n] × `spectrum`[f] to the log spectrum of echo n.
-
-    With no `spectrum` it delays the echoes. Before the fit it is `mean` ± `spread`.
-    """
-
-    name: str
-    echoes: np.ndarray
-    spectrum: np.ndarray | complex | None
-    value: float = 0.0
-    spread: float = FREE
-    mean: float | None = None
-
-
-def gain_terms(name: str, echoes: np.ndarray, gain: complex) -> list[Term]:
-    return [
-        Term(f"{name}'s size", echoes, 1, np.log(abs(gain) + 1e-300), 3.0),
-        Term(f"{name}'s phase", echoes, 1j, float(np.angle(gain)), 30.0),
-    ]
-
-
-def clipping_terms(echoes: np.ndarray) -> list[Term]:
-    """Clipping keeps the zero crossings, and reshapes the envelope."""
-    across = FREQUENCIES / 0.3
-    shapes = [(1, 1.0), (across, 0.2), (across**2, 0.5), (across**4, 0.1)]
-    shapes += [(-2j * np.pi * FREQUENCIES, 0.15), (1j, 0.01)]
-    return [Term("clipping", echoes, shape, 0.0, spread) for shape, spread in shapes]
-
-
 class Echoes:
-    """`values` and `covariance` are the terms', and `residual` is what they leave.
+    """In order of time. `gains` are at the band's own frequencies, without the carrier's turn, and
+    `tilts` those of `Band.tilted`. `spectra` holds each one's fit, and `residual` what all leave."""
 
-    Only the first `count` echoes are there, by default all.
-    """
+    trace: EchoTrace
+    times: np.ndarray
+    gains: np.ndarray
+    tilts: np.ndarray
+    spectra: np.ndarray
+    residual: np.ndarray
 
-    def __init__(self, trace: EchoTrace, terms: list[Term], count: int | None = None) -> None:
-        self.trace, self.count = trace, count or len(terms[0].echoes)
-        self.names = np.array([term.name for term in terms])
-        self.values = np.array([term.value for term in terms], float)
-        self.means = np.array([term.value if term.mean is None else term.mean for term in terms])
-        self.spreads = np.array([term.spread for term in terms], float)
-        self.covariance = np.diag(self.spreads**2)
-        self.others = np.zeros_like(trace.values)  # what is known to be no echo of these
-        self._shares = np.array([term.echoes for term in terms], float)
-        self._delays = np.array([term.spectrum is None for term in terms])
-        turn = -2j * np.pi * (FREQUENCIES + trace.carrier)
-        self._spectra = np.empty((len(terms), SPAN), complex)
-        for row, term in zip(self._spectra, terms, strict=True):
-            row[:] = turn if term.spectrum is None else term.spectrum
-        self.evaluate()
+    @cached_property
+    def heights(self) -> np.ndarray:
+        return np.abs(self.gains)
 
-    def __getitem__(self, name: str) -> float:
-        return float(self.values[self.index(name)])
+    @cached_property
+    def phases(self) -> np.ndarray:
+        return np.angle(self.gains * np.exp(2j * np.pi * self.trace.band.carrier * self.times))
 
-    def index(self, name: str) -> int:
-        return int(np.flatnonzero(self.names == name)[0])
+    @cached_property
+    def is_inside(self) -> np.ndarray:
+        return (self.trace.band.first <= self.times) & (self.times <= self.trace.band.last)
 
-    def deviation(self, name: str) -> float:
-        return float(np.sqrt(self.covariance[self.index(name), self.index(name)]))
+    @cached_property
+    def may_clip(self) -> np.ndarray:
+        """A board only counts its clipped samples, so the highest echoes must answer for them."""
+        top = self.heights[self.is_inside].max(initial=0)
+        return (self.heights > _CLIPPED * top) & (self.trace.profile.sums.clipped > 0)
 
-    @property
-    def _echoes(self) -> np.ndarray:
-        return self._shares[:, : self.count]
+    @cached_property
+    def clutter(self) -> np.ndarray:
+        """The RMS gain of the noise and the grain around each."""
+        trace = self.trace
+        return np.sqrt(np.maximum(trace.band.clutter(trace.spectrum, self.times), trace.noise))
 
-    @property
-    def times(self) -> np.ndarray:
-        return (self.values * self._delays) @ self._echoes
+    @cached_property
+    def is_clear(self) -> np.ndarray:
+        """Those within the window that neither noise nor grain would make."""
+        trace = self.trace
+        noise = np.sqrt(self.noise * 2 * over_floor(len(trace.band.heard), trace.profile.parts))
+        return self.is_inside & (self.heights > np.maximum(_CLEAR * self.clutter, noise))
 
-    @property
-    def gains(self) -> np.ndarray:
-        """At the band's middle."""
-        logs = (self.values * ~self._delays * self._spectra[:, 0]) @ self._echoes
-        return np.exp(logs - np.maximum(logs.real - _LARGEST_LOG, 0))
+    @cached_property
+    def is_reflector(self) -> np.ndarray:
+        """The clear ones that are no part of an earlier echo's tail."""
+        power, points = self.trace.power, np.rint(self.times * POINTS_A_CELL).astype(int)
+        before = power[(points[:, None] + _BEFORE) % len(power)]
+        return self.is_clear & (self.heights**2 > _RISE**2 * np.median(before, axis=1))
 
-    def evaluate(self) -> None:
-        starts = np.rint(self.times).astype(int) - SPAN // 2
-        logs = (self._echoes.T * self.values) @ self._spectra
-        logs += 2j * np.pi * np.outer(starts, FREQUENCIES) - np.maximum(logs.real - _LARGEST_LOG, 0)
-        self._each = self.trace.local_shape * np.exp(logs)
-        self._cells = (starts[:, None] + np.arange(SPAN)) % len(self.trace.values)
-        self.residual = self.trace.values - self.others
-        np.subtract.at(self.residual, self._cells, fft.ifft(self._each))
+    @cached_property
+    def noise(self) -> float:
+        """A gain's variance, now that the echoes are out of the way."""
+        band, parts = self.trace.band, self.trace.profile.parts
+        left = noise_floor(band.cell_power(self.residual)[band.heard], parts, 0.5)
+        return max(left / max(1 - 2 * len(self.times) / band.count, 0.3), 1e-3 * self.trace.noise)
 
-    def fit(self, variances: Callable[[np.ndarray], np.ndarray], steps: int) -> None:
-        """Gauss-Newton. `variances` gives each cell's noise from the residual."""
-        for _ in range(steps):
-            if self.step(variances(self.residual)) < _SETTLED:
-                return
+    @cached_property
+    def misfits(self) -> np.ndarray:
+        """What the fit leaves of each beyond the noise, over its height."""
+        band, points = self.trace.band, np.rint(self.times * POINTS_A_CELL).astype(int)
+        power = band.fine_power(self.residual)
+        left = power[(points[:, None] + 2 * _OWN) % len(power)].mean(axis=1) * 4.5 / band.count
+        noise = 4.5 * self.noise / band.noise_gain * (band.taper @ band.taper) / band.count
+        return np.sqrt(np.maximum(left - noise, 0)) / self.heights
 
-    def step(self, variances: np.ndarray) -> float:
-        """Returns the gain in log likelihood that the step aimed at."""
-        cells, places = np.unique(self._cells, return_inverse=True)
-        pieces = fft.ifft(self._echoes[:, :, None] * self._spectra[:, None, :] * self._each)
-        slopes = np.zeros((len(self.values), len(cells)), complex)
-        for echo, columns in enumerate(places.reshape(self._cells.shape)):
-            slopes[:, columns] += pieces[:, echo]
-        weights = np.sqrt(2 * self.trace.is_heard[cells] / variances[cells])
-        slopes = (slopes * weights).view(float)
-        curvature = slopes @ slopes.T + np.diag(self.spreads**-2.0)
-        pull = slopes @ (self.residual[cells] * weights).view(float)
-        pull += (self.means - self.values) / self.spreads**2
-        scale = np.outer(*[np.diag(curvature) ** -0.5] * 2)
-        self.covariance = np.linalg.inv(curvature * scale + 1e-13 * np.eye(len(pull))) * scale
-        change = self.covariance @ pull
-        # Faint echoes may move further: they hardly count.
-        logs = (self._echoes.T * change) @ self._spectra[:, [-SPAN // 6, 0, SPAN // 6]]
-        sizes = np.abs(self._each[:, 0])
-        moved = np.max(np.abs(logs).max(axis=1) * (sizes / (sizes.max() + 1e-300)) ** 0.25)
-        self.values += change * _LARGEST_STEP / max(moved, _LARGEST_STEP)
-        self.evaluate()
-        return float(change @ pull / 2)
+    @cached_property
+    def deviations(self) -> np.ndarray:
+        """Of the times."""
+        noise = np.sqrt(self.noise / self.trace.profile.parts) / self.heights
+        return np.hypot(noise / (2 * np.pi * self.trace.band.width), MOVED * self.misfits)
 
-    def choose_count(self, merit: Callable[["Echoes"], float], reach: int) -> None:
-        """Moves the train's end by up to `reach` echoes."""
-        merits, most = {}, min(self.count + reach, self._shares.shape[1])
-        for count in range(max(self.count - reach, 2), most + 1):
-            self.count = count
-            self.evaluate()
-            merits[self.count] = merit(self)
-        self.count = max(merits, key=merits.__getitem__)
-        self.evaluate()
+    @cached_property
+    def arrivals(self) -> np.ndarray:
+        """The times, but that clipping may have put a peak anywhere along its echo."""
+        times = self.times.copy()
+        for index in np.flatnonzero(self.may_clip):
+            rise = flank(self.trace.power, times[index])
+            times[index] = min(times[index], rise + 0.3 / self.trace.band.width)
+        return times
 
-    def hold(self, name: str, value: float, spread: float) -> None:
-        """Moves one term to `value` and keeps it near. The others follow as the last fit says."""
-        index = self.index(name)
-        slopes = self.covariance[index] / self.covariance[index, index]
-        self.values += slopes * (value - self.values[index])
-        self.means[index], self.spreads[index] = value, spread
-        self.evaluate()
+    @cached_property
+    def slacks(self) -> np.ndarray:
+        """The deviation of the `arrivals` from an even train."""
+        stray = np.where(self.may_clip, _CLIPPED_STRAY, _STRAY)
+        return np.hypot(stray, self.clutter / self.heights / 2)
 
-    def measured(self, name: str) -> tuple[float, float]:
-        """One term's value and deviation as the data alone give them."""
-        index = self.index(name)
-        known, before = 1 / self.covariance[index, index], self.spreads[index] ** -2
-        variance = 1 / max(known - before, 1e-3 * before)
-        moved = self.values[index] - self.means[index]
-        return float(self.means[index] + moved * known * variance), float(np.sqrt(variance))
 
-    def learn_spread(self, name: str, least: float, most: float) -> None:
-        """Sets the spread of these terms to what the data show (MacKay's evidence update)."""
-        group = self.names == name
-        if group.any():
-            known = np.sum(1 - np.diag(self.covariance)[group] / self.spreads[group] ** 2)
-            squares = np.sum((self.values - self.means)[group] ** 2)
-            self.spreads[group] = np.clip(np.sqrt(squares / max(known, 1e-6)), least, most)
+def find_echoes(trace: EchoTrace) -> Echoes:
+    """Those just outside the window are fitted too, as they reach into it."""
+    band, power = trace.band, trace.power
+    peaks = peaks_of(power, _FAINT * trace.noise)[: 2 * _MOST]
+    heights, middle = np.sqrt(power[peaks]), (band.first + band.last - band.count) / 2
+    times = (placed(power, peaks) / POINTS_A_CELL - middle) % band.count + middle
+    skirts = _SKIRT * heights / (np.abs(times[:, None] - times) + 1e-9) ** 3
+    times = np.sort(times[heights > np.tril(skirts, -1).max(axis=1, initial=0)][:_MOST])
+    gains, tilts, _ = _fitted(band, trace.spectrum, times)
+    times += np.clip(-(tilts / gains).imag / (2 * np.pi * band.width), -0.25, 0.25)
+    gains, tilts, spectra = _fitted(band, trace.spectrum, times)
+    return Echoes(trace, times, gains, tilts, spectra, trace.spectrum - spectra.sum(axis=0))
+
+
+def _fitted(
+    band: Band, spectrum: np.ndarray, times: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    delays, count = band.delays(times), len(times)
+    rows = np.concatenate([delays * band.shape, delays * band.tilted])
+    conjugates = rows.conj()
+    normal = conjugates @ rows.T + np.diag(np.repeat(_STIFFNESS, count))
+    sizes = np.linalg.solve(normal, conjugates @ spectrum)
+    rows *= sizes[:, None]
+    return sizes[:count], sizes[count:], rows[:count] + rows[count:]

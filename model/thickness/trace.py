@@ -9,112 +9,117 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from tauscope.model.core.profile import Profile, noise_floor, peaks_of, placed
+from tauscope.model.core.profile import POINTS_A_CELL, Profile, noise_floor
 from tauscope.model.core.response import Response
 
-SPAN = 24  # cells in which one echo is modelled
-FREQUENCIES = fft.fftfreq(SPAN)
-_TAPERED = 0.15  # of the band at either end, so that an echo does not ring beyond its span
-_FINE = 8  # points a cell of the matched filter's output
-_BEYOND_EDGE = 1.5  # cells outside the window that are still used
-_QUIET = 0.2  # the share of the cells, or of the bands, that is taken to hold noise alone
-_CLIPPED = 0.55  # of the strongest echo: clipping leaves all that it touches about equally high
+_TAPERED = 0.15  # of the band at either end, so that an echo rings for a few cells only
+_LEAST_CARRIER = 0.45  # cycles a cell: below it the band holds 0 Hz, and the phase tells nothing
 _LEAST_NOISE = 1e-7  # of the strongest cell's power
+_AROUND = np.arange(-12, 13)  # cells that show the clutter at an echo
+_QUIET = 0.25  # the share of the cells, or of the bands, that is taken to hold no echo
+
+
+class Band:
+    """An echo of gain 1 at t has the spectrum `shape` exp(-j2π (`frequencies` + `carrier`) t).
+
+    `tilted` is the shape times a frequency's distance from its `centre`, in RMS `width`s. Both have
+    unit energy, and the second is what a small delay or a loss adds to the first.
+    """
+
+    def __init__(self, response: Response) -> None:
+        count, setup = len(response.pulse), response.front_end.setup
+        self.response, self.count = response, count
+        self.frequencies = (np.arange(count) - count // 2) / count
+        middle = response.frequencies[count // 2] + response.front_end.center
+        self.carrier = float(middle * response.resolution)
+        edge = np.minimum(np.arange(count) + 0.5, count - 0.5 - np.arange(count)) / count
+        self.taper = np.sin(np.pi / 2 * np.minimum(edge / _TAPERED, 1)) ** 2
+        shape = response.compressor.shape * self.taper
+        self.taper /= np.linalg.norm(shape)
+        self.shape = shape / np.linalg.norm(shape)
+        self.centre = float(self.shape**2 @ self.frequencies)
+        self.width = float(np.sqrt(self.shape**2 @ (self.frequencies - self.centre) ** 2))
+        self.tilted = self.shape * (self.frequencies - self.centre) / self.width
+        self.noise_gain = float(np.sum((self.shape * self.taper) ** 2))
+        self.first, self.last = map(self.cells, setup.window)
+        self.heard = np.arange(int(self.first), int(self.last) + 1) % count
+
+    @property
+    def turn(self) -> float:
+        """Radians of the carrier in a cell, or 0 if there is none to speak of."""
+        carrier = self.carrier + self.centre
+        return 2 * np.pi * carrier if abs(carrier) > _LEAST_CARRIER else 0.0
+
+    def cells(self, delay: float) -> float:
+        return (delay - self.response.origin) / self.response.resolution
+
+    def seconds(self, time: float) -> float:
+        return self.response.origin + time * self.response.resolution
+
+    def delays(self, times: np.ndarray) -> np.ndarray:
+        """exp(-j2π f t), as (times, frequencies). Products are far quicker than exponentials."""
+        turns = np.empty((len(times), self.count), complex)
+        turns[:] = np.exp(-2j * np.pi * times / self.count)[:, None]
+        turns[:, 0] = np.exp(-2j * np.pi * times * self.frequencies[0])
+        return np.cumprod(turns, axis=1, out=turns)
+
+    def fine_power(self, spectrum: np.ndarray) -> np.ndarray:
+        """At `POINTS_A_CELL` points in each cell."""
+        values = fft.ifft(spectrum, POINTS_A_CELL * self.count, norm="forward")
+        return values.real**2 + values.imag**2
+
+    def cell_power(self, spectrum: np.ndarray) -> np.ndarray:
+        """Scaled so that noise has the variance that it gives a gain."""
+        values = fft.ifft(spectrum, norm="forward")
+        return (values.real**2 + values.imag**2) * (self.noise_gain / (self.taper @ self.taper))
+
+    def clutter(self, spectrum: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """The power of the noise and the grain around these times."""
+        cells = np.rint(times).astype(int)[:, None] + _AROUND
+        around = np.sort(self.cell_power(spectrum)[cells % self.count], axis=1)
+        return around[:, int(_QUIET * len(_AROUND))] / -np.log(1 - _QUIET)
 
 
 @dataclass(frozen=True, eq=False)
 class EchoTrace:
-    """An echo at t adds `shape` exp(-j2π (f + `carrier`) t) to the spectrum of `values`.
-
-    Echoes count from `first` to `last`. `noise` is the power in a quiet cell.
-    """
-
-    values: np.ndarray
-    shape: np.ndarray
-    carrier: float
-    first: float
-    last: float
-    noise: float
-    is_clipped: bool
+    band: Band
+    profile: Profile
 
     @cached_property
-    def local_shape(self) -> np.ndarray:
-        """At `FREQUENCIES`, scaled so that an echo of gain 1 peaks at 1."""
-        shape = np.interp(FREQUENCIES, fft.fftfreq(len(self.shape)), self.shape, period=1)
-        return shape / self.shape.mean()
-
-    @cached_property
-    def is_heard(self) -> np.ndarray:
-        """The cells that nothing outside the window disturbs."""
-        after = (np.arange(len(self.values)) - self.first + _BEYOND_EDGE) % len(self.values)
-        return after <= self.last - self.first + 2 * _BEYOND_EDGE
+    def spectrum(self) -> np.ndarray:
+        return self.profile.compressor.compressed(self.profile.sums.mean, self.band.taper)
 
     @cached_property
     def power(self) -> np.ndarray:
-        return local_power(self.values)
+        """The matched filter's, at `POINTS_A_CELL` points in each cell."""
+        return self.band.fine_power(self.spectrum * self.band.shape)
 
-    def may_clip(self, time: float) -> bool:
-        """A board only counts its clipped samples, so the highest echoes must answer for them."""
-        power = self.power[round(time) % len(self.power)]
-        return bool(self.is_clipped and power > _CLIPPED**2 * self.power[self.is_heard].max())
+    @cached_property
+    def noise(self) -> float:
+        """A gain's variance. A thick wall leaves quiet cells, and a thin one quiet bands."""
+        band, parts = self.band, self.profile.parts
+        cells = band.cell_power(self.spectrum)[band.heard]
+        bands = np.abs(self.spectrum / band.taper) ** 2 * band.noise_gain
+        quiet = min(noise_floor(cells, parts, _QUIET), noise_floor(bands, 2, _QUIET))
+        return max(quiet, _LEAST_NOISE * float(self.power.max()), 1e-300)
 
-    def matched(self, values: np.ndarray) -> "Matched":
-        count = len(values)
-        wide = np.zeros(_FINE * count, complex)
-        wide[np.rint(fft.fftfreq(count) * count).astype(int)] = fft.fft(values) * self.shape
-        scale = _FINE * self.shape.mean() / np.mean(self.shape**2)
-        return Matched(fft.ifft(wide) * scale, self)
+    @cached_property
+    def envelope(self) -> list[float]:
+        return np.sqrt(self.power).tolist()
 
-    @property
-    def echo_energy(self) -> float:
-        """Of an echo of gain 1: a gain's variance is the noise over this."""
-        return float(np.mean(self.shape**2) / self.shape.mean() ** 2)
-
-
-@dataclass(frozen=True, eq=False)
-class Matched:
-    """The gain that one echo alone would have, at any time."""
-
-    fine: np.ndarray
-    trace: EchoTrace
-
-    def gains(self, times: np.ndarray) -> np.ndarray:
-        nearest = np.rint(times * _FINE).astype(int) % len(self.fine)
-        return self.fine[nearest] * np.exp(2j * np.pi * self.trace.carrier * times)
-
-    def peaks(self, least: float) -> tuple[np.ndarray, np.ndarray]:
-        """Times and heights of the envelope's peaks within the window, the highest first."""
-        points = np.arange(int(self.trace.first * _FINE), int(self.trace.last * _FINE) + 2)
-        power = (
-            np.abs(np.take(self.fine, np.arange(points[0] - 1, points[-1] + 2), mode="wrap")) ** 2
-        )
-        found = peaks_of(power, least**2)
-        found = found[(found > 0) & (found <= len(points))]
-        return (points[0] - 1 + placed(power, found)) / _FINE, np.sqrt(power[found])
+    def height(self, time: float) -> float:
+        return self.envelope[round(time * POINTS_A_CELL) % len(self.envelope)]
 
 
-def echo_trace(response: Response, profile: Profile) -> EchoTrace:
-    """The block's profile under a taper that keeps each echo within its span."""
-    count, compressor = len(response.pulse), profile.compressor
-    edge = np.minimum(np.arange(count) + 0.5, count - 0.5 - np.arange(count)) / count
-    taper = np.sin(np.pi / 2 * np.minimum(edge / _TAPERED, 1)) ** 2
-    spectrum = compressor.compressed(profile.sums.mean, taper)
-    values = fft.ifft(fft.ifftshift(spectrum))
-    first, last = (np.array(profile.window) - profile.origin) / response.resolution
-    power = np.abs(np.take(values, np.arange(int(first), int(last) + 1), mode="wrap")) ** 2
-    # A thick wall leaves quiet cells between its echoes, and a thin one quiet bands.
-    in_bands = np.abs(spectrum[taper == 1]) ** 2 / count
-    quiet = min(noise_floor(each, 2, _QUIET) for each in (power, in_bands))
-    carrier = (response.frequencies[count // 2] + response.front_end.center) * response.resolution
-    shape, noise = (
-        fft.ifftshift(compressor.shape * taper),
-        max(quiet, _LEAST_NOISE * power.max(), 1e-300),
-    )
-    return EchoTrace(values, shape, float(carrier), first, last, noise, profile.sums.clipped > 0)
-
-
-def local_power(values: np.ndarray) -> np.ndarray:
-    """Averaged over about as many cells as an echo fills."""
-    power = values.real**2 + values.imag**2
-    wrapped = np.concatenate([power[-2:], power, power[:2]])
-    return np.convolve(wrapped, np.array([1, 2, 3, 2, 1]) / 9, "valid")
+def flank(power: np.ndarray, time: float, reach: float = 3.0) -> float:
+    """Where an echo that peaks near `time` first reaches half its height, within `reach` cells."""
+    first = round((time - reach) * POINTS_A_CELL)
+    points = np.arange(first, round((time + 1) * POINTS_A_CELL))
+    sizes = np.sqrt(power[points % len(power)])
+    half = sizes.max() / 2
+    # The tail of an earlier echo is no part of this one's flank.
+    start = int(np.argmax(sizes < half))
+    above = start + int(np.argmax(sizes[start:] >= half))
+    step = sizes[above] - sizes[above - 1]
+    between = (sizes[above] - half) / step if above > start else 0.0
+    return float(first + above - between) / POINTS_A_CELL

@@ -1,0 +1,183 @@
+"""A wall so thin that its echoes overlap: one fading train is fitted to the trace itself."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+
+from tauscope.model.notices import notice
+from tauscope.model.thickness.echoes import Echoes
+from tauscope.model.thickness.spacing import cycle_slip
+from tauscope.model.thickness.terms import Spacing, Terms
+
+OVERLAPPING = 3.3  # cells of spacing, below which the echoes' peaks pull on each other
+LEAST_SPACING = 0.7  # cells: closer echoes are one that rings
+_TRIED = np.arange(0.25, OVERLAPPING + 0.3, 0.05)
+_LENGTH, _SPAN = 32, 96  # cells that are fitted, and that a train may fill
+_FREQUENCIES = fft.fftfreq(_SPAN)
+_MISFIT, _CLIPPED_MISFIT = 0.03, 0.3  # of the trace, that no fit is expected to explain
+_EXPLAINED = 0.8  # of the ringing's energy
+_LASTING = 0.4  # from one echo to the next: a probe's own ringing fades faster
+_STEADY = 0.985  # and no wall's as slowly
+_RIVAL = 2.0  # times the best fit's misses
+_OWN_TONE = 0.08  # of the probe's frequency
+_NAMES = _START, _SPACING, _DECAY, _LOSS = range(4)
+_STEPS = np.vstack([np.zeros(4), 1e-4 * np.eye(4)])
+_SPREADS = np.array([0.5, 0.5, 1.0, 0.5])
+
+
+@dataclass(frozen=True, eq=False)
+class ThinWall:
+    """`times` and `gains` are the echoes', the lead's first. It `has_surface` if that is no wall's."""
+
+    spacing: Spacing | None
+    times: np.ndarray
+    gains: np.ndarray
+    has_surface: bool
+    deviation: float
+
+
+class _Ringing:
+    """A lead with a gain of its own, and `count` echoes after it, of one `sign` or alternating."""
+
+    def __init__(
+        self, echoes: Echoes, lead: float, end: float, has_onset: bool, clips: float
+    ) -> None:
+        band, noise = echoes.trace.band, echoes.trace.noise
+        self.first = int(lead) - 4
+        cells = np.arange(self.first, int(min(lead + _LENGTH, end)))
+        self.after, self.carrier = cells - lead, band.carrier
+        self.values = band.delays(-1.0 * cells) @ echoes.trace.spectrum / band.shape.sum()
+        shape = np.interp(_FREQUENCIES, band.frequencies, band.shape, period=1)
+        self.shape = shape / shape.mean()
+        self.noise = noise / band.noise_gain * (band.taper @ band.taper) / band.shape.sum() ** 2
+        sizes = np.sqrt(np.convolve(np.abs(self.values) ** 2, [0.25, 0.5, 0.25], "same"))
+        spoilt = np.convolve(sizes > clips, np.ones(3), "same") > 0
+        misfits = np.where(spoilt, _CLIPPED_MISFIT, _MISFIT) * sizes
+        self.weights = (self.noise + misfits**2) ** -0.5 * (has_onset | (self.after > 4))
+
+    def columns(self, values: np.ndarray, signs: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """For rows of `values`: the lead and the train, as (rows, cells, 2)."""
+        start, spacing, decay, loss = (values[..., name, None] for name in _NAMES)
+        logs = np.minimum(decay + loss * _FREQUENCIES, -1e-3) + 1j * np.pi * (signs < 0)[..., None]
+        logs = logs - 2j * np.pi * (_FREQUENCIES + self.carrier) * spacing
+        lead = self.shape * np.exp(-2j * np.pi * _FREQUENCIES * (start - self.first))
+        ratio = np.exp(logs)
+        train = lead * ratio * (1 - np.exp(logs * counts[..., None])) / (1 - ratio)
+        return fft.ifft(np.stack([lead, train], -1), axis=-2)[..., : len(self.values), :]
+
+    def misses(self, *model: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What the best two gains leave, in deviations, and those gains."""
+        columns, seen = self.columns(*model) * self.weights[:, None], self.values * self.weights
+        adjoint = columns.conj().swapaxes(-1, -2)
+        normal = adjoint @ columns
+        normal += 1e-9 * np.eye(2) * np.trace(normal, axis1=-2, axis2=-1)[..., None, None] + 1e-300
+        gains = np.linalg.solve(normal, (adjoint @ seen)[..., None])
+        return seen - (columns @ gains)[..., 0], gains[..., 0]
+
+    def costs(self, *model: np.ndarray) -> np.ndarray:
+        return np.sum(np.abs(self.misses(*model)[0]) ** 2, axis=-1)
+
+    def refined(
+        self, values: np.ndarray, signs: np.ndarray, counts: np.ndarray, steps: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Gauss-Newton for all rows at once. Gives them, and the variances of their spacings."""
+        for _ in range(steps):
+            misses = self.misses(values[:, None] + _STEPS, signs[:, None], counts[:, None])[0]
+            slopes = (misses[:, :1] - misses[:, 1:]) / _STEPS.max()
+            curvature = (slopes @ slopes.conj().swapaxes(1, 2)).real + np.diag(_SPREADS**-2)
+            covariance = np.linalg.inv(curvature)
+            change = (covariance @ (slopes.conj() @ misses[:, 0, :, None]).real)[..., 0]
+            values = (
+                values + change / np.maximum(np.abs(change / _SPREADS).max(axis=1) * 3, 1)[:, None]
+            )
+            values[:, _SPACING] = np.maximum(values[:, _SPACING], _TRIED[0] / 2)
+            values[:, _DECAY] = np.clip(values[:, _DECAY], -5, -1e-2)
+        return values, covariance[:, _SPACING, _SPACING] / 2
+
+
+def thin_wall(echoes: Echoes, terms: Terms) -> ThinWall | None:
+    """None if the first strong echo does not ring on as a wall does."""
+    trace, band = echoes.trace, echoes.trace.band
+    top = echoes.heights[echoes.is_inside].max(initial=0)
+    lead = band.first - 3
+    if has_onset := trace.height(band.first) < top / 2:
+        lead = float(echoes.arrivals[np.argmax(echoes.is_inside & (echoes.heights >= top / 2))])
+    level = min(
+        max(trace.height(lead + each), trace.height(lead + each + 0.7)) for each in (3.5, 5)
+    )
+    if level**2 < max(20 * trace.noise, (0.005 * top) ** 2):
+        return None
+    # A delay line's repeat ends what can be fitted.
+    later = echoes.is_reflector & (echoes.times > lead + 12) & (echoes.heights > level / 2)
+    end = min(band.last, echoes.arrivals[later].min(initial=np.inf) - 3)
+    if end < lead + 9:
+        return None
+    clips = 0.6 * max(top, trace.height(band.first)) if trace.profile.sums.clipped else np.inf
+    ringing = _Ringing(echoes, lead, end, has_onset, clips)
+    values, signs = _starts(ringing, lead, terms.table.alternating)
+    counts = np.floor(2 * _LENGTH / values[:, _SPACING])
+    values, _ = ringing.refined(values, signs, counts, 5)
+    # A train may end before it has faded.
+    ends = np.linspace(6, _LENGTH + 4, 31)[None] // values[:, _SPACING, None]
+    costs = ringing.costs(values[:, None], signs[:, None], ends)
+    is_cut = _RIVAL * costs.min(axis=1) < ringing.costs(values, signs, counts)
+    counts = np.where(is_cut, ends[np.arange(len(ends)), costs.argmin(axis=1)], counts)
+    values, variances = ringing.refined(values, signs, counts, 3)
+    misses, gains = ringing.misses(values, signs, counts)
+    costs, spacings = np.sum(np.abs(misses) ** 2, axis=1), values[:, _SPACING]
+
+    freedom = np.count_nonzero(ringing.weights) - 4
+    is_near = costs < max(_RIVAL * costs.min(), costs.min() + 8)
+    allowed = (spacings >= max(terms.least, LEAST_SPACING)) & (spacings <= terms.most)
+    if not (is_near & allowed).any():
+        return None
+    best = int(np.argmin(np.where(allowed, costs, np.inf)))
+    is_late = ringing.after > 2.5
+    heard = np.sum(np.abs(ringing.values * ringing.weights)[is_late] ** 2)
+    fading, spacing = np.exp(values[best, _DECAY]), float(spacings[best])
+    if np.sum(np.abs(misses[best, is_late]) ** 2) > (1 - _EXPLAINED) * heard or fading < _LASTING:
+        return None
+
+    numbers = np.arange(int(min(counts[best], (end - values[best, _START]) / spacing)) + 1)
+    times = values[best, _START] + spacing * numbers
+    sizes = np.where(numbers, gains[best, 1] * (signs[best] * fading) ** numbers, gains[best, 0])
+    sizes = sizes * np.exp(2j * np.pi * band.carrier * times[0])
+    is_heard = (np.abs(sizes) ** 2 > 9 * ringing.noise) & (times > band.first)
+    ratio = gains[best, 0] / gains[best, 1]
+    has_surface = has_onset and not (0.4 < abs(ratio) < 2.5 and ratio.real > 0)
+    # What the fit misses is no white noise.
+    deviation = float(np.sqrt(variances[best] * max(costs[best] / freedom, 0.1)) * 3)
+    wall = ThinWall(None, times[is_heard], sizes[is_heard], has_surface, deviation)
+    if fading > _STEADY:
+        return wall
+    is_rival = is_near & (np.abs(spacings - spacing) > 0.15)
+    doubts = []
+    if (is_rival & allowed).any():
+        rivals = spacings[is_rival & allowed]
+        deviation = max(deviation, np.abs(rivals - spacing).max() / 2)
+        doubts = [cycle_slip(terms, rivals[np.argmin(costs[is_rival & allowed])])]
+    elif (is_rival & (spacings < LEAST_SPACING)).any():
+        # A probe rings too, at its own frequency. One tone does not tell the two apart.
+        cycles = spacing * band.turn / (2 * np.pi) - (signs[best] < 0) / 2
+        is_own = abs(cycles - round(cycles)) < _OWN_TONE * abs(spacing * band.turn) / (2 * np.pi)
+        if is_own or terms.least < LEAST_SPACING:
+            deviation, doubts = max(deviation, spacing / 4), [notice("overlapping-train")]
+    return replace(wall, spacing=Spacing(spacing, deviation, doubts))
+
+
+def _starts(
+    ringing: _Ringing, lead: float, alternating: bool | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each spacing and sign that fits better than those beside it."""
+    signs = np.array([1.0, -1.0] if alternating is None else [1.0 - 2 * alternating])
+    values = np.zeros((len(signs), len(_TRIED), 4))
+    values[..., _START], values[..., _SPACING], values[..., _DECAY] = (
+        lead,
+        _TRIED,
+        -0.2 * _TRIED**0.5,
+    )
+    costs = ringing.costs(values, signs[:, None], np.floor(2 * _LENGTH / _TRIED))
+    padded = np.pad(costs, ((0, 0), (1, 1)), constant_values=np.inf)
+    rows, columns = np.nonzero((costs < padded[:, :-2]) & (costs <= padded[:, 2:]))
+    return values[rows, columns], signs[rows]
