@@ -23,7 +23,7 @@ class Walls:
 
         The paths are the gauge's own echoes, unless the setup asks for so many.
         """
-        wall, sums = self._gauge.measure(profile), block.sums
+        wall, sums = self._gauge.measure(profile, block.trace), block.sums
         if self._fits_paths:
             estimate = fit()
             # Doubts about that fit leave the thickness be.

@@ -12,7 +12,9 @@ from tauscope.host.calibration.sample_shots import Recording, SampleShots
 from tauscope.host.calibration.setup_writer import commented
 from tauscope.host.units import quantity
 from tauscope.model.calibration.bursts import Span
+from tauscope.model.calibration.chirp import find_chirp
 from tauscope.model.calibration.response import Echo
+from tauscope.model.calibration.shot_map import Cut
 from tauscope.model.errors import InputError
 from tauscope.model.front_end import FrontEnd
 from tauscope.model.notices import Notice, notice
@@ -28,6 +30,7 @@ _LOUD_EDGE = 0.2
 _LOUD_PART = 0.05
 _FAR_ENERGY = 0.1
 _FEW_AVERAGED = 0.25
+_LONGEST_TRAIN, _THICKEST = 200, 0.2  # echoes, and metres of wall
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,13 @@ class Wishes:
     window: Times | None = None
     speed: float | None = None
     is_gauge: bool = False
+    mode: int | None = None
+    range: Times | None = None
+
+    @property
+    def longest_trip(self) -> float:
+        """Seconds through the thickest wall and back, if they are known."""
+        return 2 * self.range[1] / self.speed if self.range and self.speed else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +67,7 @@ class FirstSetup:
     window: Times
     bands: tuple[int, int] | None = None
     notices: list[Notice] = field(default_factory=list)
+    is_chirp: bool = False
 
     @property
     def peak(self) -> float:
@@ -89,6 +100,8 @@ class FirstSetup:
 
         pulse, sampler, timing = tomlkit.table(), tomlkit.table(), tomlkit.table()
         cut = f"The echo at {quantity(self.peak, 's', 4)}, cut from {between(self.cut, 's')}."
+        if self.is_chirp:
+            cut = f"An ideal chirp like the one heard from {between(self.cut, 's')}."
         pulse.add(note(cut + (f" The bands follow it: {between(band, 'Hz')}." if band else "")))
         pulse["file"] = pulse_name
         sampler["rate"] = commented(_short(recording.rate), "samples a second")
@@ -105,10 +118,23 @@ class FirstSetup:
             setup["bank"] = commented(bank, "from --band; it holds for this window only")
         setup["timing"] = timing
         if is_gauge:
-            setup["thickness"] = commented({}, "fit a wall's echoes; needs `speed`")
+            setup["thickness"] = _thickness_table(self.wishes)
         else:
             setup.add(tomlkit.nl()).add(note("[thickness] # fit a wall's echoes; needs `speed`"))
         return tomlkit.dumps(setup)
+
+
+def _thickness_table(wishes: Wishes) -> tomlkit.items.Table:
+    table = tomlkit.table()
+    if wishes.mode:
+        starts = ("time 0", "the surface", "back wall")[wishes.mode - 1]
+        table["mode"] = commented(wishes.mode, f"from {starts} to back wall")
+    if wishes.range:
+        table["range"] = commented([*map(_short, wishes.range)], "metres")
+    if wishes.mode == 1:
+        table.add(tomlkit.comment("zero = 0.0 # seconds in probe and cable; `calibrate` finds it"))
+    table.add(tomlkit.comment("alarm = [9.5e-3, 10.5e-3] # metres"))
+    return table
 
 
 def _short(value: float) -> float:
@@ -117,31 +143,23 @@ def _short(value: float) -> float:
 
 def first_setup(recording: Recording, wishes: Wishes, zero: float) -> FirstSetup:
     """Time 0 is at `zero` on the file's axis."""
-    period = recording.period() if wishes.period is None else wishes.period or None
-    shots = recording.shots(period, zero)
+    period, shots = _shots(recording, wishes, zero)
     folded = None if recording.are_traces else period
     layout, notices = shots.layout, list(recording.signal.notices)
     transmit: Span | None = None
-    if wishes.transmit is None:
-        transmit = layout.transmit(-shots.start * shots.rate, is_periodic=bool(folded))
-    elif wishes.transmit[0] < wishes.transmit[1]:
+    chirp = None if wishes.echo else _chirp(shots)
+    if wishes.transmit is None and not chirp:
+        has_surface = wishes.is_gauge and wishes.mode != 1
+        fired = -shots.start * shots.rate
+        transmit = layout.transmit(fired, is_periodic=bool(folded), has_surface=has_surface)
+    elif wishes.transmit and wishes.transmit[0] < wishes.transmit[1]:
         transmit = _span(shots, wishes.transmit, folded, "--transmit", 1)
     within = transmit[1] if transmit else 0, shots.length
     if wishes.window:
         within = _span(shots, wishes.window, folded, "--window", LEAST_ECHO)
 
-    if wishes.echo:
-        cut = _span(shots, wishes.echo, folded, "--echo", LEAST_ECHO)
-    else:
-        try:
-            cut = layout.cleanest_echo(within)
-        except InputError as error:
-            raise recording.signal.error(
-                f"{error} from {between(_times(shots, within), 's')}; say where one is with "
-                "--echo FROM TO, or give --period to average the periods"
-            ) from None
-    echo = layout.echo(cut)
-    notices += echo_notices(echo, len(layout.shots), layout.is_clipped(cut), "--echo")
+    cut, echo, doubts = (*chirp, []) if chirp else _pulse(recording, shots, wishes, within, folded)
+    notices += doubts
 
     window = wishes.window
     if window is None:
@@ -150,7 +168,9 @@ def first_setup(recording: Recording, wishes: Wishes, zero: float) -> FirstSetup
         before, after = (0, 0) if folded else (ceil(-loud[0]) + 1, ceil(loud[-1]) + 2)
         peak = cut[0] + round(echo.peak)
         room = min(max(within[0], before), peak - 1), max(shots.length - after, peak + 2)
-        low, high = layout.window(echo, room, transmit is not None)
+        # A gauge needs three trips through the wall to tell its train from other echoes.
+        reach = ceil(3 * wishes.longest_trip * shots.rate) if wishes.is_gauge else None
+        low, high = layout.window(echo, room, reach)
         if high - low >= MAX_WINDOW_SAMPLES:
             high = low + MAX_WINDOW_SAMPLES * 99 // 100
             notices.append(notice("window-limit", samples=MAX_WINDOW_SAMPLES))
@@ -163,9 +183,74 @@ def first_setup(recording: Recording, wishes: Wishes, zero: float) -> FirstSetup
     shots = replace(shots, start=shots.start - turns * (folded or 0))
     shown = _times(shots, transmit) if transmit else None
     found = FirstSetup(
-        recording, shots, wishes, period, shown, _times(shots, cut), echo, window, None, notices
+        recording,
+        shots,
+        wishes,
+        period,
+        shown,
+        _times(shots, cut),
+        echo,
+        window,
+        None,
+        notices,
+        bool(chirp),
     )
     return _with_band(found, wishes.band) if wishes.band else found
+
+
+def _shots(recording: Recording, wishes: Wishes, zero: float) -> tuple[float | None, SampleShots]:
+    """The period, and the shots that it cuts the recording into."""
+    duration = recording.signal.samples / recording.rate
+    if wishes.range and wishes.speed and 2 * wishes.range[0] / wishes.speed > duration:
+        raise InputError(
+            f"--range: give metres; sound takes longer through {wishes.range[0]:g} m and back "
+            f"than the recording's {quantity(duration, 's', 4)}"
+        )
+    if wishes.period is not None:
+        return wishes.period or None, recording.shots(wishes.period or None, zero)
+    if (period := recording.period()) and period > wishes.longest_trip:
+        shots = recording.shots(period, zero)
+        top = max((burst.height for burst in shots.layout.bursts), default=0)
+        loud = sum(burst.height > _LOUD_PART * top for burst in shots.layout.bursts)
+        # What repeats with one echo in each period is a wall's train, unless it goes on and on.
+        is_short = shots.total < _LONGEST_TRAIN and period * (wishes.speed or 0) < 2 * _THICKEST
+        if loud > 1 or (loud and not (wishes.is_gauge and is_short)):
+            return period, shots
+    return None, recording.shots(None, zero)
+
+
+def _chirp(shots: SampleShots) -> tuple[Span, Echo] | None:
+    """An ideal one, since what is heard of it holds the room's echoes too."""
+    mean = shots.layout.shots.mean(axis=0)
+    if not (chirp := find_chirp(mean)):
+        return None
+    values = chirp.waveform()
+    gain = np.vdot(values, mean[chirp.first : chirp.last])
+    values = values * gain / abs(gain)
+    values = values if np.iscomplexobj(mean) else values.real
+    echo = Echo(values, (len(values) - 1) / 2, 0.0, len(shots.layout.shots), 0.0, 0.0)
+    return (chirp.first, chirp.last), echo
+
+
+def _pulse(
+    recording: Recording, shots: SampleShots, wishes: Wishes, within: Span, period: float | None
+) -> tuple[Span, Echo, list[Notice]]:
+    layout = shots.layout
+    if wishes.echo:
+        cut = Cut(_span(shots, wishes.echo, period, "--echo", LEAST_ECHO))
+    else:
+        try:
+            cut = layout.cleanest_echo(within)
+        except InputError as error:
+            raise recording.signal.error(
+                f"{error} from {between(_times(shots, within), 's')}; say where one is with "
+                "--echo FROM TO, or give --period to average the periods"
+            ) from None
+    echo = layout.echo(cut)
+    # A scan's echoes are meant to move, and one clear shot gives a gauge its pulse.
+    is_enough = wishes.is_gauge and recording.are_traces and echo.noise < _LOUD_EDGE
+    count = 1 if is_enough else len(layout.shots)
+    return cut.span, echo, echo_notices(echo, count, layout.is_clipped(cut), "--echo")
 
 
 def echo_notices(echo: Echo, shots: int, is_clipped: bool, flag: str) -> list[Notice]:

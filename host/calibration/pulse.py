@@ -68,7 +68,7 @@ def from_shots(
         raise recording.signal.error(
             f"{error} from {between(setup.window, 's')}; say where one is with --window FROM TO"
         ) from None
-    echo, first = shots.layout.echo(cut), shots.time(cut[0])
+    echo, first = shots.layout.echo(cut), shots.time(cut.span[0])
     if period:
         first -= period * round((first - sum(setup.window) / 2) / period)
     doubts = echo_notices(echo, len(shots.layout.shots), shots.layout.is_clipped(cut), "--window")

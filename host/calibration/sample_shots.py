@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from tauscope.host.files.selection import Selection, channel_choices, open_selected
-from tauscope.host.files.signal import ALL, Signal, describe
+from tauscope.host.files.signal import ALL, CHUNK_VALUES, Signal, describe, spans
 from tauscope.host.sources.levels import Coding, Levels, coding_of, holds_integers, measure
 from tauscope.host.sources.rails import rails_of
-from tauscope.model.calibration.bursts import ShotMap, Span
+from tauscope.model.calibration.bursts import Span
 from tauscope.model.calibration.period import find_period
+from tauscope.model.calibration.shot_map import Cut, ShotMap
 from tauscope.model.front_end.emulate import interpolate
 from tauscope.model.notices import notice
 from tauscope.model.setup.keys import MAX_PERIOD_SAMPLES
@@ -18,6 +19,7 @@ from tauscope.model.window.spectra import clipped_parts
 
 _MOST_SHOTS = 256
 _MOST_VALUES = 1 << 22
+_LONGEST_SHOT = 1 << 19  # samples that are looked at, which is more than a window holds
 _LEAST_SAMPLES = 24
 _MOST_CHANNELS = 8  # more columns than a scope has inputs are shots
 _FIRST_LOOK = 1 << 18  # samples in which a period is sought first
@@ -42,11 +44,7 @@ class Recording:
             return None
         length, most = _FIRST_LOOK, min(self.signal.samples, 2 * MAX_PERIOD_SAMPLES)
         while True:
-            samples = self._read(slice(0, min(length, most)), ALL)[:, 0]
-            samples = samples - baseline(samples)
-            samples /= np.abs(samples).max() or 1
-            single = np.complex64 if self.signal.is_complex else np.float32
-            period = find_period(samples.astype(single), self.rate)
+            period = find_period(self._scaled(min(length, most)), self.rate)
             if length >= most or (period and 16 * period < length):
                 return period / self.rate if period else None
             length *= 8
@@ -55,28 +53,67 @@ class Recording:
         """Time 0 is at `zero` on the file's axis. Periods begin in their longest silence."""
         signal = self.signal
         if period is None or self.are_traces:
-            length = min(signal.samples, _MOST_VALUES)
-            count = min(signal.channels, _MOST_SHOTS, _MOST_VALUES // length)
-            columns = np.linspace(0, signal.channels - 1, count).round().astype(int).tolist()
-            values = self.coding.decode(signal.pick(columns).read(slice(0, length), ALL)).T
-            return self._sample(values, signal.start - zero, signal.channels)
+            rows = self._loud_part()
+            start = signal.start - zero + rows.start / self.rate
+            return self._sample(self._some_columns(rows).T, start, signal.channels)
         step = period * self.rate
         if not _LEAST_SAMPLES / 3 <= step <= min(signal.samples + 0.01, MAX_PERIOD_SAMPLES):
             raise signal.error(
                 f"holds {signal.samples} samples, and a period of {period:g} s has {step:.6g}; "
                 "check the period and the sample rate"
             )
-        first = self._folded(step, 0)
-        shift = _end_of_silence(first.layout)
-        shots = self._folded(step, shift) if signal.samples >= step + shift else first
-        return replace(shots, start=(shots.start + signal.start - zero) % period, total=first.total)
+        shift = _end_of_silence(self._folded(step, 0).layout)
+        shots = self._folded(step, shift if signal.samples >= step + shift else 0)
+        start = (shots.start + signal.start - zero) % period
+        return replace(shots, start=start, total=int(signal.samples / step + 1e-6))
+
+    def _scaled(self, length: int) -> np.ndarray:
+        """The first column's first samples, in single precision and with no offset."""
+        head = self._read(slice(0, min(length, _FIRST_LOOK)), slice(0, 1))[:, 0]
+        offset = baseline(head)
+        scale = np.abs(head - offset).max() or 1.0
+        samples = np.empty(length, np.complex64 if self.signal.is_complex else np.float32)
+        for rows in spans(0, length, _FIRST_LOOK):
+            samples[rows] = (self._read(rows, slice(0, 1))[:, 0] - offset) / scale
+        samples /= np.abs(samples).max() or 1
+        return samples
+
+    def _loud_part(self) -> slice:
+        """Of a very long shot, the stretch from a little before its first loud burst."""
+        if (length := self.signal.samples) <= _LONGEST_SHOT:
+            return slice(0, length)
+        sizes = np.abs(self._scaled(min(length, 4 * _MOST_VALUES) // 64 * 64))
+        levels = (sizes**2).reshape(-1, 64).mean(axis=1)
+        levels -= np.median(levels)
+        first = 64 * int(np.argmax(levels >= levels.max() / 4)) - _LONGEST_SHOT // 4
+        first = min(max(first, 0), length - _LONGEST_SHOT)
+        return slice(first, first + _LONGEST_SHOT)
+
+    def _some_columns(self, rows: slice) -> np.ndarray:
+        """Evenly spread, and read in the file's own order: one by one, each column of a
+        compressed file would unpack its neighbours again."""
+        signal, length = self.signal, rows.stop - rows.start
+        count = min(signal.channels, _MOST_SHOTS, _MOST_VALUES // length)
+        chosen = np.linspace(0, signal.channels - 1, count).round().astype(int)
+        values = np.empty((length, count), complex if signal.is_complex else float)
+        width = CHUNK_VALUES // length if signal.is_stored_by_channel else signal.channels
+        for columns in spans(0, signal.channels, width):
+            if (here := (columns.start <= chosen) & (chosen < columns.stop)).any():
+                for some in spans(
+                    rows.start, rows.stop, CHUNK_VALUES // (columns.stop - columns.start)
+                ):
+                    piece = signal.read(some, columns)[:, chosen[here] - columns.start]
+                    values[some.start - rows.start : some.stop - rows.start, here] = (
+                        self.coding.decode(piece)
+                    )
+        return values
 
     def _folded(self, step: float, first: int) -> "SampleShots":
         length, total = round(step), int((self.signal.samples - first) / step + 1e-6)
         count = max(min(total, _MOST_SHOTS, _MOST_VALUES // length), 1)
         values = self._read(slice(first, first + int(count * step) + 2), ALL)[:, 0]
         values = np.pad(values, (0, 2), mode="edge")
-        nearest = values[np.rint(step * np.arange(count)).astype(int)[:, None] + np.arange(length)]
+        nearest = np.array([values[round(step * shot) :][:length] for shot in range(count)])
         shots = self._sample(nearest, first / self.rate, total)
         if abs(step - length) < 1e-6:
             return shots
@@ -88,7 +125,7 @@ class Recording:
         return replace(shots, layout=ShotMap(np.array(rows), shots.layout.clipped))
 
     def _sample(self, values: np.ndarray, start: float, total: int) -> "SampleShots":
-        clipped = (clipped_parts(values, self.rails) > 0).mean(axis=0)
+        clipped = np.array([clipped_parts(shot, self.rails) > 0 for shot in values])
         layout = ShotMap(values - baseline(values.T)[:, None], clipped)
         return SampleShots(layout, start, self.rate, total)
 
@@ -178,7 +215,7 @@ def _end_of_silence(layout: ShotMap) -> int:
     if not bursts:
         return 0
     top = max(burst.height for burst in bursts)
-    if clipping := [each for each in bursts if layout.is_clipped((each.first, each.last))]:
+    if clipping := [each for each in bursts if layout.is_clipped(Cut(each.span))]:
         bursts = clipping  # the transmit pulse begins the period, wherever the echoes lie
     bursts = [each for each in bursts if each.height > 0.02 * top]
     ends = np.array([each.last for each in layout.bursts if each.height > 0.02 * top])

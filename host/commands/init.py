@@ -41,6 +41,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plot", type=Path, metavar="FILE", help="another name for the picture")
     parser.add_argument("--speed", type=positive, metavar="M/S", help="to have distances too")
     parser.add_argument("--gauge", action="store_true", help="add [thickness]; it needs --speed")
+    parser.add_argument(
+        "--mode",
+        type=int,
+        choices=(1, 2, 3),
+        help="a gauge's: to the back wall from time 0 (1), the surface (2) or the back wall (3)",
+    )
+    parser.add_argument(
+        "--range",
+        nargs=2,
+        type=positive,
+        metavar=("LEAST", "MOST"),
+        help="a gauge's thinnest and thickest wall, in metres",
+    )
     parser.add_argument("--json", action="store_true", help="one JSON object on standard output")
     add = parser.add_argument_group(
         "in place of what it finds; times count from time 0"
@@ -89,6 +102,8 @@ def run(args: argparse.Namespace) -> None:
         first_figure(found, band).savefig(image, format=format, dpi=100)
 
     words = ["tauscope", "estimate", str(output), args.recording, *_flags(selection)]
+    if _is_scan(found):
+        words += ["--block", "1"]
     if args.json:
         files = {"setup": str(output), "pulse": str(pulse_path), "plot": str(picture)}
         facts = {"rate": recording.rate, "period": found.period, "shots": found.shots.total}
@@ -101,17 +116,27 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _wishes(args: argparse.Namespace) -> Wishes:
-    if args.gauge and not args.speed:
+    is_gauge = bool(args.gauge or args.mode or args.range)
+    if is_gauge and not args.speed:
         raise InputError("--gauge needs the speed of sound; add --speed, such as 5920 for steel")
     if args.period is not None and args.period < 0:
         raise InputError("--period: give seconds, or 0 for one shot")
     pairs = {}
-    for name in ("transmit", "echo", "band", "window"):
+    for name in ("transmit", "echo", "band", "window", "range"):
         pair = getattr(args, name)
         if pair and (pair[0] > pair[1] or (pair[0] == pair[1] and name != "transmit")):
             raise InputError(f"--{name}: give the lower value first")
         pairs[name] = pair and (pair[0], pair[1])
-    return Wishes(args.period, speed=args.speed, is_gauge=args.gauge, **pairs)
+    return Wishes(args.period, speed=args.speed, is_gauge=is_gauge, mode=args.mode, **pairs)
+
+
+def _is_scan(found: FirstSetup) -> bool:
+    """Whether each shot is of another place, so that their mean is of none."""
+    recording = found.recording
+    if not recording.are_traces or found.shots.total == 1:
+        return False
+    has_steps = bool(recording.signal.scan_steps)
+    return found.wishes.is_gauge or has_steps or found.shots.layout.do_shots_differ
 
 
 def _is_ours(path: Path) -> bool:
@@ -137,7 +162,9 @@ def _summary(found: FirstSetup, band: Times) -> list[str]:
         "recording": f"{count} at {quantity(found.shots.rate, 'S/s')}",
         "period": quantity(found.period, "s", 9) if found.period else "none",
         "transmit": between(found.transmit, "s") if found.transmit else "none",
-        "echo": f"{between(found.cut, 's')}, peak at {quantity(found.peak, 's', 4)}{averaged}",
+        "chirp"
+        if found.is_chirp
+        else "echo": f"{between(found.cut, 's')}, peak at {quantity(found.peak, 's', 4)}{averaged}",
         "band": between(band, "Hz"),
         "window": between(found.window, "s"),
     }

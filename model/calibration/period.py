@@ -11,6 +11,9 @@ _CLEAR = 6.0  # deviations of the correlation
 _CANDIDATES, _MULTIPLES = 24, 64
 _SHORTEST = 8  # samples
 _FINE = 16
+_ECHO_LOBES = 400  # a wall's echoes come at most so many of the correlation's lobes apart
+_PIECES = 48
+_EVEN = 0.08  # by which the energy of one such period may differ from the usual
 _SLIP = 0.3  # samples over the whole recording, within which a round period is taken
 
 
@@ -20,7 +23,10 @@ def find_period(samples: np.ndarray, rate: float) -> float | None:
     The samples have no offset. A modulated signal repeats in its power alone.
     """
     power = np.abs(samples) ** 2
-    for values in (samples, power - power.mean()):
+    if _comes_once(power):
+        return None
+    power -= power.mean()
+    for values in (samples, power):
         if period := _period_of(values):
             times = len(samples) / period
             rounded = (round(period), *(float(f"{period / rate:.{n}e}") * rate for n in range(5)))
@@ -29,16 +35,16 @@ def find_period(samples: np.ndarray, rate: float) -> float | None:
 
 
 def _period_of(values: np.ndarray) -> float | None:
-    count = len(values)
-    power = np.abs(fft.fft(values, fft.next_fast_len(2 * count))) ** 2
-    if not np.iscomplexobj(values):
-        power[len(power) // 2 :] = 0  # so that the correlation's size is its envelope
-    sums = fft.ifft(power)[:count]
+    count, kept = len(values), int(0.55 * len(values))
+    length = fft.next_fast_len(int(1.6 * count) + 64, real=True)
+    # A real signal's negative frequencies are left out, so the correlation's size is its envelope.
+    power = np.abs((fft.fft if np.iscomplexobj(values) else fft.rfft)(values, length)) ** 2
+    sums = fft.ifft(power.astype(np.result_type(power, 1j)), length, overwrite_x=True)
+    sums, power = sums[: int(0.6 * count)].copy(), power[:0].copy()
     # Each lag is judged by the energy that overlaps there, however few the pulses.
     energy = np.cumsum(np.abs(values) ** 2, dtype=float)
-    overlap = np.sqrt(energy[::-1] * (energy[-1] - np.append(0, energy[:-1])))
-    likeness = np.abs(sums) / np.maximum(overlap, 0.05 * energy[-1] + 1e-300)
-    likeness = likeness[: int(0.55 * count)]
+    likeness = energy[::-1][:kept] * (energy[-1] - np.append(0, energy[: kept - 1]))
+    likeness = np.abs(sums[:kept]) / np.maximum(np.sqrt(likeness), 0.05 * energy[-1] + 1e-300)
     lobe = _lobe_end(likeness)
     if lobe is None:
         return None
@@ -51,8 +57,53 @@ def _period_of(values: np.ndarray) -> float | None:
         doubt = _CLEAR / 2 * min(quiet, _CLEAR / 2 / np.sqrt(count))
         is_even = len(heights) and heights.min() + doubt > _LASTING * (heights.max() - doubt)
         if is_even and _is_lasting(values, period):
-            return _shortest(likeness, period)
+            period = _shortest(likeness, period)
+            if period > _ECHO_LOBES * lobe or _is_even(energy, period):
+                return period
     return None
+
+
+def _comes_once(power: np.ndarray) -> bool:
+    """Whether a long recording is loud for a moment, and else holds only noise."""
+    if len(power) < 1 << 16:
+        return False
+    levels = power[: len(power) // 256 * 256].reshape(-1, 256).mean(axis=1)
+    loud = np.flatnonzero(levels > 4 * np.median(levels))
+    return bool(
+        len(loud) and levels.max() > 100 * np.median(levels) and np.ptp(loud) < len(levels) / 20
+    )
+
+
+def _is_even(energy: np.ndarray, period: float) -> bool:
+    """A wall's echoes may hardly fade, but they do not fill each period alike from first to last.
+
+    `energy` is summed up to each sample.
+    """
+    count = int(len(energy) / period)
+    each = -(-count // _PIECES)
+    if (pieces := count // each) < 2:
+        return True
+    # Pieces begin where the period is quiet, as a pulse on their edge may fall to either side.
+    starts = np.linspace(0, period, 16, endpoint=False)[:, None] + each * period * np.arange(
+        pieces + 1
+    )
+    sums = np.interp(
+        np.minimum(starts, len(energy) - 1).ravel(), np.arange(len(energy)), energy
+    ).reshape(starts.shape)
+    first = int(np.argmin(np.diff(sums[:, :-1].sum(axis=1), append=np.inf)))
+    levels = np.diff(sums[first, starts[first] < len(energy) + period / 16])
+    if len(levels) < 2:
+        levels = np.diff(sums[0])
+    usual = np.median(levels)
+    # Over many periods a gain may fade and swell, which no single shot is long enough to mimic.
+    allowed = (
+        0.9
+        if each > 1
+        else _EVEN + 5 * np.median(np.abs(np.diff(levels, 2))) / usual * (len(levels) > 6)
+        if len(levels) > 2
+        else _EVEN
+    )
+    return bool(np.abs(levels - usual).max() <= allowed * usual)
 
 
 def _at_multiples(likeness: np.ndarray, period: float) -> np.ndarray:

@@ -31,10 +31,11 @@ def shots_differ(trace: EchoTrace) -> list[Notice]:
     return [notice("walls-differ")] * bool(is_clear)
 
 
-def wrong_band(echoes: Echoes, chosen: list[int]) -> list[Notice]:
-    """A wrong sample rate moves all echoes' frequencies, and a loss those of the later ones."""
-    band, whole = echoes.trace.band, echoes.is_clear & ~echoes.may_clip
-    if not band.turn or not whole[chosen].any():
+def wrong_band(echoes: Echoes) -> list[Notice]:
+    """A wrong sample rate moves all echoes' frequencies, and a loss those of the later ones.
+    Clipping hides which it is."""
+    band, whole = echoes.trace.band, echoes.is_clear.copy()
+    if not band.turn or not whole.any() or echoes.may_clip.any():
         return []
     whole &= echoes.heights > echoes.heights[whole].max() / 2
     shifts = 4 * np.pi * band.width * (echoes.tilts / echoes.gains).real[whole] / band.turn

@@ -7,7 +7,7 @@ from math import cos, log
 import numpy as np
 
 from tauscope.model.notices import Notice, notice
-from tauscope.model.thickness.echoes import Echoes
+from tauscope.model.thickness.echoes import HUMPS, Echoes
 from tauscope.model.thickness.terms import Terms
 from tauscope.model.thickness.trains import OVERLAP, Train, Trains
 
@@ -15,10 +15,11 @@ _LEADS, _FOLLOWERS = 3, 4  # the strongest echoes, from which trains are tried
 _PROVEN = 4.0  # nats of evidence
 _STRONG = 0.7  # of the strongest: the first such echo is the surface's, or the first back wall's
 _RIVAL = 0.5  # of an echo's height, from which another casts doubt on it
-_EQUAL = 0.75
+_EQUAL, _FAINT = 0.75, 0.17
 _EARLY, _PROBE_LAG, _LINE_LAG = 0.7, 0.12, 0.25  # cells, and shares of a spacing: see `trips`
 _FAST_FADING = 0.35  # a delay line's repeats fade by this or more, and a wall's seldom
 _STANDS_OUT = 2.5  # times the train's own trend, from which its lead is a surface's echo
+_ENOUGH = 5  # echoes
 _ABOVE_TREND = 1.3
 _MAY_STAND_OUT, _MUST_STAND_OUT = 2.8, 4.0  # deviations
 
@@ -71,7 +72,7 @@ class Choice:
         return int(self._clear[np.argmax(heights >= _STRONG * heights.max())])
 
     def _trips(self, time: float, spacing: float, lag: float = _PROBE_LAG) -> int:
-        """The whole spacings from time 0 to this time, or 0. A probe's echoes come a little late."""
+        """The whole spacings from time 0 to this time, or 0. Echoes come a little late."""
         trips, late = divmod(time - self.terms.fired + _EARLY, spacing)
         is_whole = trips > 0 and late < 2 * _EARLY + lag * spacing / trips
         return int(trips) if is_whole else 0
@@ -160,7 +161,8 @@ class Choice:
         lead, second = train.members[:2]
         if not (self.echoes.is_clear[lead] and self.echoes.is_clear[second]):
             return train.evidence > 3 * _PROVEN
-        is_plain = self._trips(self._times[lead], train.spacing) == 1 and not trains.hidden
+        is_plain = self._trips(self._times[lead], train.spacing) == 1
+        is_plain = is_plain and not (trains.hidden and lead == self._first)
         if len(train.members) == 2:
             return is_plain and not self.terms.has_surface
         others = self._outsiders(train, trains, _EQUAL * self._heights[second])
@@ -192,18 +194,24 @@ class Choice:
         train = (within or found)[0]
         # A train of faint echoes is not the wall's, beside a far stronger pair.
         pair = self._pair()
-        if pair and not set(pair) <= set(train.members):
+        if pair and not set(pair) <= set(train.members) and pair[1] != train.lead:
             is_other = not any(set(pair) <= set(each.members) for each in found)
             if is_other and _RIVAL * np.prod(self._heights[list(pair)]) > train.strength:
                 return None
-            if not within and is_other and train.lead != pair[0]:
+            is_past = (
+                pair[1] > train.members[-1]
+                or self._heights[pair[1]] > self._heights[train.members[1]]
+            )
+            if is_other and is_past and not within:
                 return None
         finer = [each for each in trains.finer(train) if self._is_proven(each, trains)]
         train = next((each for each in finer[::-1] if self._is_even(each, train)), train)
-        train, doubts = self._without_flaw(train)
+        has_surface = self._has_surface(train)
+        whole, train = train, self._before_repeats(train) if has_surface else train
+        train, doubts = self._without_flaw(train, has_surface)
         if not terms.least - 0.5 < train.spacing < terms.most + 0.5:
             return Wall().doubted("outside-range", thickness=terms.text(train.spacing))
-        wall = replace(self._wall_of(train), doubts=doubts)
+        wall = replace(self._wall_of(train, has_surface), doubts=doubts)
         if wall.surface is None and terms.has_surface is None and self._may_be_a_line(train):
             wall = wall.doubted("delay-line")
         elif (
@@ -211,7 +219,7 @@ class Choice:
             and self._outsiders(train, trains, self._heights[train.members[1]] / _EQUAL) > 1
         ):
             wall = wall.doubted("train-among-others", echoes=len(train.members))
-        return self._beside_rivals(wall, train, found)
+        return self._beside_rivals(wall, whole, found)
 
     def _is_even(self, finer: Train, train: Train) -> bool:
         between = self._heights[finer.members[1]]
@@ -219,11 +227,13 @@ class Choice:
 
     def _may_be_a_line(self, train: Train) -> bool:
         is_plain = self._trips(self._times[train.lead], train.spacing, _LINE_LAG) == 1
-        return is_plain and self._fades_fast(train)
+        # Nothing reflects within a delay line.
+        before = self.echoes.is_reflector & (self._times < self._times[train.lead] - 2 * OVERLAP)
+        is_empty = not np.any(self._heights[before] > _FAINT * self._heights[train.lead])
+        return is_plain and is_empty and self._fades_fast(train)
 
-    def _without_flaw(self, train: Train) -> tuple[Train, list[Notice]]:
-        """A flaw at a half or a third of the wall puts its echoes on an even train with the wall's."""
-        has_surface = self._has_surface(train)
+    def _without_flaw(self, train: Train, has_surface: bool) -> tuple[Train, list[Notice]]:
+        """A flaw at a half or a third of the wall makes one even train with the wall's echoes."""
         clearly, count, first = self._trains.standing_out(train, int(has_surface))
         if clearly < _MAY_STAND_OUT:
             return train, []
@@ -264,23 +274,22 @@ class Choice:
             or (is_led and not self._trips(self._times[lead], train.spacing))
         )
 
-    def _wall_of(self, train: Train) -> Wall:
+    def _before_repeats(self, train: Train) -> Train:
+        """Each repeat of the surface's echo has a train of its own, which may lie on the first."""
+        times, kept = self._times[list(train.members)], len(train.members)
+        for repeat in self._trains.hidden[:2]:
+            before = int(np.count_nonzero(times < repeat))
+            off = (repeat - times[0] + train.spacing / 2) % train.spacing - train.spacing / 2
+            if abs(off) < 1.25 * OVERLAP or before > _ENOUGH:
+                kept = min(kept, max(before, 2))
+        return replace(train, members=train.members[:kept], numbers=train.numbers[:kept])
+
+    def _wall_of(self, train: Train, has_surface: bool) -> Wall:
         start = self._times[train.lead]
-        if not self._has_surface(train):
+        if not has_surface:
             return Wall(train.members, train.numbers, None, start - train.spacing)
-        # Each repeat of the surface's echo has a train of its own, which may lie on the first.
-        clean = 1 + sum(
-            not any(
-                each < self._times[echo]
-                and abs((each - start) / train.spacing - round((each - start) / train.spacing))
-                * train.spacing
-                < OVERLAP
-                for each in self._trains.hidden[:2]
-            )
-            for echo in train.members[1:]
-        )
-        numbers = tuple(number - 1 for number in train.numbers[1 : max(clean, 2)])
-        return Wall(train.members[1 : max(clean, 2)], numbers, train.lead, start)
+        numbers = tuple(number - train.numbers[1] for number in train.numbers[1:])
+        return Wall(train.members[1:], numbers, train.lead, start)
 
     def _beside_rivals(self, wall: Wall, train: Train, found: list[Train]) -> Wall:
         """A beam across a step or a pit hears a train of each wall."""
@@ -304,17 +313,19 @@ class Choice:
     def _gate(self, start: float) -> np.ndarray:
         return self._trains.is_open & self.echoes.is_reflector & self._within_range(start)
 
+    def _levelled(self, start: float) -> np.ndarray:
+        """The heights, with some of what the beam's spreading takes from deep echoes put back."""
+        return self.echoes.sizes * np.sqrt(np.maximum(self._times - start, 0))
+
     def _pair(self) -> tuple[int, int] | None:
         """The first strong echo, and the strongest in the range after it. Or, as a plastic's
         surface reflects less than its back wall, that echo and a weaker one before it."""
         first = self._first
-        if later := self._strongest(self._gate(self._times[first])):
-            return first, later[0]
+        if (gate := self._gate(self._times[first])).any():
+            return first, int(np.argmax(gate * self._levelled(self._times[first])))
         before = self._times[first] - self._times
         within = (before > max(self.terms.least, OVERLAP)) & (before < self.terms.most)
-        within &= self.echoes.is_reflector & (
-            self._heights > _FAST_FADING / 2 * self._heights[first]
-        )
+        within &= self.echoes.is_reflector & (self._heights > _FAINT * self._heights[first])
         return next(((each, first) for each in self._strongest(within)), None)
 
     def _from_a_pair(self) -> Wall | None:
@@ -348,11 +359,14 @@ class Choice:
 
     def _among_others(self, wall: Wall, back: int, start: float) -> Wall:
         """One echo is the back wall's only if nothing rivals it. Flaws lie before it."""
-        heights, after = self._heights, self._times - start
+        heights, after = self._levelled(start), self._times - start
         trips = after / after[back]
-        others = self._trains.is_open & self.echoes.is_reflector & (after > OVERLAP)
-        others &= np.abs(trips - np.maximum(np.rint(trips), 1)) * after[back] > OVERLAP
-        least = np.where(self._within_range(start), np.where(trips < 1, _EQUAL, _RIVAL), 1 / _RIVAL)
+        others = self._trains.is_open & (self.echoes.is_reflector | (after > after[back]))
+        others &= np.abs(trips - np.maximum(np.rint(trips), 1)) * after[back] > HUMPS
+        is_within = self._within_range(start)
+        others &= is_within | (trips > 1)
+        later = np.where(self.echoes.is_reflector, _FAST_FADING, _RIVAL)
+        least = np.where(is_within, np.where(trips < 1, _EQUAL, later), 1 / _RIVAL)
         if not (rivals := self._strongest(others & (heights > least * heights[back]))):
             return wall
         if len(wall.doubts):

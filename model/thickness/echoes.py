@@ -6,25 +6,28 @@ from functools import cached_property
 import numpy as np
 
 from tauscope.model.core.profile import POINTS_A_CELL, noise_floor, over_floor, peaks_of, placed
-from tauscope.model.thickness.trace import Band, EchoTrace, flank
+from tauscope.model.thickness.trace import Band, EchoTrace, half_way
 
 _MOST = 40
 _FAINT = 6.0  # times the noise's power: a train may count on an echo that would not count alone
-_CLEAR = 3.5  # times the clutter's amplitude
+_CLEAR = 3.0  # times the clutter's amplitude
 _CLIPPED = 0.6  # of the strongest echo: clipping leaves all that it touches about equally high
 _SKIRT = 2.5  # over the distance in cells cubed: the sidelobes of an echo unlike the pulse
+_RESOLVED = 0.36  # over the band's RMS width: closer peaks are the humps of one echo
 _STIFFNESS = (1e-5, 1e-2)  # keep the gains and the tilts of close echoes from growing
 _RISE = 2.0  # times what came just before: a ripple on another echo's tail rises by less
 _BEFORE = np.arange(-5 * POINTS_A_CELL, -5 * POINTS_A_CELL // 2)
 _STRAY, _CLIPPED_STRAY = 0.15, 0.45  # cells by which a real echo's peak may lie off its time
 MOVED = 0.4  # cells that an echo's peak moves, for a misfit as large as the echo
+HUMPS = 4.0  # cells within which peaks may be the humps of one echo
+_FLANK = np.arange(-int(HUMPS * POINTS_A_CELL), POINTS_A_CELL)
 _OWN = np.arange(-POINTS_A_CELL, POINTS_A_CELL + 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Echoes:
     """In order of time. `gains` are at the band's own frequencies, without the carrier's turn, and
-    `tilts` those of `Band.tilted`. `spectra` holds each one's fit, and `residual` what all leave."""
+    `tilts` those of `Band.tilted`. `spectra` has each one's fit, and `residual` the rest."""
 
     trace: EchoTrace
     times: np.ndarray
@@ -69,7 +72,17 @@ class Echoes:
         """The clear ones that are no part of an earlier echo's tail."""
         power, points = self.trace.power, np.rint(self.times * POINTS_A_CELL).astype(int)
         before = power[(points[:, None] + _BEFORE) % len(power)]
-        return self.is_clear & (self.heights**2 > _RISE**2 * np.median(before, axis=1))
+        earlier = power[(points[:, None] + _BEFORE + _FLANK[0]) % len(power)]
+        # The last hump of a broad echo may be its highest.
+        is_top = before.max(axis=1) < 1.2 * power[points % len(power)]
+        level = np.minimum(before.mean(axis=1), np.where(is_top, earlier.mean(axis=1), np.inf))
+        return self.is_clear & (self.heights**2 > _RISE**2 * level)
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """RMS levels around them, which do a broad echo more justice than its height."""
+        points = np.rint(self.times * POINTS_A_CELL).astype(int)[:, None] + 2 * _OWN
+        return np.sqrt(np.take(self.trace.power, points, mode="wrap").mean(axis=1))
 
     @cached_property
     def noise(self) -> float:
@@ -98,7 +111,9 @@ class Echoes:
         """The times, but that clipping may have put a peak anywhere along its echo."""
         times = self.times.copy()
         for index in np.flatnonzero(self.may_clip):
-            rise = flank(self.trace.power, times[index])
+            points = round(times[index] * POINTS_A_CELL) + _FLANK
+            sizes = np.sqrt(np.take(self.trace.power, points, mode="wrap"))
+            rise = (points[0] + half_way(sizes)) / POINTS_A_CELL
             times[index] = min(times[index], rise + 0.3 / self.trace.band.width)
         return times
 
@@ -115,7 +130,8 @@ def find_echoes(trace: EchoTrace) -> Echoes:
     peaks = peaks_of(power, _FAINT * trace.noise)[: 2 * _MOST]
     heights, middle = np.sqrt(power[peaks]), (band.first + band.last - band.count) / 2
     times = (placed(power, peaks) / POINTS_A_CELL - middle) % band.count + middle
-    skirts = _SKIRT * heights / (np.abs(times[:, None] - times) + 1e-9) ** 3
+    apart = np.abs(times[:, None] - times)
+    skirts = heights * np.where(apart * band.width < _RESOLVED, 1, _SKIRT / (apart + 1e-9) ** 3)
     times = np.sort(times[heights > np.tril(skirts, -1).max(axis=1, initial=0)][:_MOST])
     gains, tilts, _ = _fitted(band, trace.spectrum, times)
     times += np.clip(-(tilts / gains).imag / (2 * np.pi * band.width), -0.25, 0.25)

@@ -1,126 +1,146 @@
 """Modes 1 and 2: the time of flight to one back wall's echo, from time 0 or from the surface's."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import fft
 
-from tauscope.model.core.profile import placed
+from tauscope.model.core.profile import POINTS_A_CELL, placed
+from tauscope.model.core.response import Trace
 from tauscope.model.thickness.choice import Wall
-from tauscope.model.thickness.echoes import MOVED, Echoes
+from tauscope.model.thickness.echoes import HUMPS, MOVED, Echoes
 from tauscope.model.thickness.terms import Spacing, Terms
-from tauscope.model.thickness.trace import Band, flank
+from tauscope.model.thickness.trace import Band, half_way
 
 _OVERDRIVES = np.geomspace(1, 64, 19)
 _SHIFTS = np.linspace(-2, 2, 65)  # cells
-_REACH = 4.0  # cells from a clipped echo's time within which peaks are its own
-_ALIKE = 0.25  # the misfit up to which an echo is timed as a copy of the pulse
+_ALIKE = 0.3  # the misfit up to which an echo is timed as a copy of the pulse
 _FLANK, _CLIPPED_FLANK = 0.12, 0.25  # cells by which a flank may be off
+_USUALLY_EARLY = 0.2  # cells: the flank of an echo that clips by a factor of 3
 _TURN = 0.2  # radians by which the beam's spreading turns the back wall's echo
 
 
 @dataclass(frozen=True)
 class _Arrival:
+    """Clipping makes its flank so many cells too `early`."""
+
     time: float
-    deviation: float
-    phase: float
-    misfit: float
+    deviation: float = 0.0
+    phase: float = 0.0
+    misfit: float = 0.0
+    early: float = 0.0
 
 
 class Flight:
     def __init__(self, band: Band, terms: Terms) -> None:
         self._band, self._terms = band, terms
 
-    def spacing(self, echoes: Echoes, wall: Wall) -> Spacing:
+    def spacing(self, echoes: Echoes, wall: Wall, samples: Callable[[], Trace | None]) -> Spacing:
+        """Echoes that look like the pulse are timed as it. Others still begin alike."""
         ends = [*([] if wall.surface is None else [wall.surface]), wall.backs[0]]
-        arrivals = [self._arrival(echoes, each) for each in ends]
-        if max(each.misfit for each in arrivals) > _ALIKE:
-            return self._between_flanks(echoes, ends)
         # With no surface, the pulse itself sets out at `zero`.
-        start, end = [_Arrival(self._terms.zero, 0.0, 0.0, 0.0), *arrivals][-2:]
-        value, deviation = end.time - start.time, float(np.hypot(start.deviation, end.deviation))
-        turn = self._band.turn
-        # A back wall's echo has the sign of the first or the opposite, so the carrier tells the
-        # time within half a cycle.
-        left = (end.phase - start.phase + np.pi / 2) % np.pi - np.pi / 2
-        doubt = abs(turn) * deviation
-        if not turn or doubt > np.pi / 8 or abs(left) > np.pi / 4:
-            return Spacing(value, deviation)
-        share = doubt**2 / (doubt**2 + _TURN**2)
-        return Spacing(value - share * left / turn, deviation * (1 - share) ** 0.5)
-
-    def _between_flanks(self, echoes: Echoes, ends: list[int]) -> Spacing:
-        """Echoes of other shapes still begin alike, if the pulse has not been compressed."""
-        band, trace = self._band, echoes.trace
-        power = band.fine_power(trace.spectrum * self._uncompressed)
-        flanks = [flank(power, echoes.arrivals[each] + self._pulse_flank[0]) for each in ends]
-        start, end = [self._terms.zero + self._pulse_flank[1], *flanks][-2:]
+        start, end = [_Arrival(self._terms.zero), *(self._arrival(echoes, e) for e in ends)][-2:]
+        fitted = Spacing(end.time - start.time, float(np.hypot(start.deviation, end.deviation)))
+        if max(start.misfit, end.misfit) < _ALIKE:
+            return self._by_carrier(fitted, end.phase - start.phase)
+        if self._pulse_flank is None or (trace := samples()) is None:
+            return fitted
+        flanks = [self._flank(trace, echoes.times[each]) for each in ends]
+        first, last = [self._terms.zero + self._pulse_flank, *flanks][-2:]
         strays = np.where(echoes.may_clip[ends], _CLIPPED_FLANK, _FLANK)
-        noises = echoes.clutter[ends] / echoes.heights[ends]
-        return Spacing(end - start, float(np.linalg.norm([*strays, *noises])))
+        deviation = float(np.linalg.norm([*strays, *echoes.clutter[ends] / echoes.heights[ends]]))
+        # An amplifier in overload spoils an echo's end. The fit holds if the flanks bear it out.
+        corrected = last + end.early - first - start.early
+        if start.early and end.misfit < _ALIKE and abs(corrected - fitted.value) < 3 * deviation:
+            return Spacing((fitted.value + corrected) / 2, deviation)
+        early = np.where(echoes.may_clip[ends], _USUALLY_EARLY, 0.0)
+        return Spacing(last - first + early[-1] - early[:-1].sum(), deviation)
+
+    def _by_carrier(self, spacing: Spacing, phase: float) -> Spacing:
+        """Either echo may be inverted, so the carrier tells the time within half a cycle."""
+        turn, left = self._band.turn, (phase + np.pi / 2) % np.pi - np.pi / 2
+        doubt = abs(turn) * spacing.deviation
+        if not turn or doubt > np.pi / 8 or abs(left) > np.pi / 4:
+            return spacing
+        share = doubt**2 / (doubt**2 + _TURN**2)
+        return Spacing(spacing.value - share * left / turn, spacing.deviation * (1 - share) ** 0.5)
 
     def _arrival(self, echoes: Echoes, echo: int) -> _Arrival:
-        time = echoes.times[echo]
-        whole = _Arrival(time, echoes.deviations[echo], echoes.phases[echo], echoes.misfits[echo])
+        band, time, heights = self._band, echoes.times[echo], echoes.heights / echoes.heights[echo]
+        # Clipping, a tilted wall or a rough one may split an echo into several peaks.
+        parts = (np.abs(echoes.times - time) < HUMPS) & (heights > _ALIKE) & (heights <= 1)
+        misfit = np.hypot(echoes.misfits[echo], np.sqrt(np.sum(heights[parts] ** 2) - 1))
+        whole = _Arrival(time, echoes.deviations[echo], echoes.phases[echo], misfit)
         if not echoes.may_clip[echo]:
             return whole
-        # Clipping may have split the echo into several peaks.
-        band, parts = self._band, np.abs(echoes.times - time) < _REACH
-        parts &= (echoes.times >= time) & (echoes.may_clip | ~echoes.is_reflector)
-        own = (echoes.residual + echoes.spectra[parts].sum(axis=0)) * band.delays(
-            -np.array([time])
-        )[0]
-        gains = (self._clipped.conj() * own) @ self._shifts
-        power = np.abs(gains) ** 2
+        own = (echoes.residual + echoes.spectra[parts].sum(axis=0)) * band.delays(-np.array([time]))
+        power = np.abs((self._clipped.conj() * own) @ self._shifts) ** 2
         row, column = np.unravel_index(np.argmax(power), power.shape)
-        shift = np.interp(
-            placed(power[row], np.array([column]))[0], np.arange(len(_SHIFTS)), _SHIFTS
-        )
-        delay = band.delays(np.array([shift]))[0]
-        gain = np.vdot(self._clipped[row] * delay, own)
-        left = band.fine_power(own - gain * self._clipped[row] * delay)
-        near = np.arange(-3, 4) * len(left) // band.count + round(shift * len(left) / band.count)
-        misfit = float(np.sqrt(left[near].sum() / band.count) / abs(gain))
-        phase = np.angle(gain) + 2 * np.pi * band.carrier * (time + shift)
-        clipped = _Arrival(time + shift, MOVED * misfit, phase, misfit)
-        return min(whole, clipped, key=lambda each: each.misfit)
+        if row == 0:
+            return whole
+        column = placed(power[row], np.array([column]))
+        shift = np.interp(column, np.arange(len(_SHIFTS)), _SHIFTS)
+        fit = self._clipped[row] * band.delays(shift)[0]
+        gain, time = np.vdot(fit, own[0]), time + shift[0]
+        near = POINTS_A_CELL * np.arange(-3, 4) + round(POINTS_A_CELL * shift[0])
+        left = np.take(band.fine_power(own[0] - gain * fit), near, mode="wrap")
+        misfit = float(np.sqrt(left.sum() / band.count) / abs(gain))
+        phase = np.angle(gain) + 2 * np.pi * band.carrier * time
+        return _Arrival(time, MOVED * misfit, phase, misfit, self._early[row])
 
-    @cached_property
-    def _shifts(self) -> np.ndarray:
-        return self._band.delays(-_SHIFTS).T.copy()
+    def _flank(self, trace: Trace, time: float) -> float:
+        """Where the samples' envelope first reaches half the height of the echo near `time`."""
+        band, response = self._band, self._band.response
+        step = trace.rate * response.resolution  # samples a cell
+        middle = (band.seconds(time) - trace.start) * trace.rate
+        places = np.arange(int(middle - 3 * HUMPS * step), int(middle + 3 * HUMPS * step))
+        values = np.take(trace.values, places, mode="clip")
+        length = fft.next_fast_len(2 * len(values))
+        apart = fft.fftfreq(length, 1 / step) - response.frequencies.mean() * response.resolution
+        # A flank is steeper than the bands allow, so it gets three times as many.
+        is_kept = np.abs((apart + step / 2) % step - step / 2) < 1.5
+        if not np.iscomplexobj(values):
+            is_kept &= fft.fftfreq(length) > 0
+        sizes = np.abs(fft.ifft(fft.fft(values - values.mean(), length) * is_kept))
+        first, last = (int(len(values) / 2 + each * HUMPS * step) for each in (-1.2, 0.7))
+        return time + (places[first] + half_way(sizes[first:last]) - middle) / step
+
+    def _overdriven(self, time: float) -> list[Trace]:
+        """An echo that overdrives the ADC more and more."""
+        echo = self._band.response.echoes(np.array([self._band.seconds(time)]), np.ones(1))
+        assert echo, "a gauge has a window"
+        parts = np.ascontiguousarray(echo.values).view(float)
+        rows = np.clip(np.outer(_OVERDRIVES, parts / np.abs(parts).max()), -1, 1)
+        return [replace(echo, values=row) for row in rows.view(echo.values.dtype)]
 
     @cached_property
     def _clipped(self) -> np.ndarray:
-        """The spectra of an echo at time 0 that overdrives the ADC more and more."""
+        """The spectra of those, at time 0."""
         band, response = self._band, self._band.response
-        times = band.count / 2 + np.arange(4) / 4  # aliases of the clipping differ, and cancel
         bins = np.rint(response.frequencies * response.length).astype(int)
         spectra = np.zeros((len(_OVERDRIVES), band.count), complex)
-        for time in times:
-            echo = response.echoes(np.array([band.seconds(time)]), np.ones(1))
-            assert echo, "a gauge has a window"
-            parts = np.ascontiguousarray(echo.values).view(float)
-            rows = np.clip(np.outer(_OVERDRIVES, parts / np.abs(parts).max()), -1, 1)
-            bands = fft.fft(rows.view(echo.values.dtype))[:, bins % len(echo.values)]
-            spectra += bands * np.exp(2j * np.pi * (band.frequencies + band.carrier) * time)
+        for time in band.count / 2 + np.arange(4) / 4:  # the clipping's aliases differ, and cancel
+            bands = fft.fft([each.values for each in self._overdriven(time)])
+            turns = np.exp(2j * np.pi * (band.frequencies + band.carrier) * time)
+            spectra += np.take(bands, bins, axis=1, mode="wrap") * turns
         spectra *= response.compressor.filter * band.taper
         return spectra / np.linalg.norm(spectra, axis=1, keepdims=True)
 
     @cached_property
-    def _uncompressed(self) -> np.ndarray:
-        """A chirp or a code has no flank until it is compressed."""
-        pulse = self._band.response.pulse / self._band.response.compressor.shape
-        power = self._band.fine_power(self._band.shape * pulse)
-        is_short = np.mean(power > power.max() / 4) * self._band.count < _REACH
-        return pulse if is_short else np.ones(len(pulse))
+    def _early(self) -> np.ndarray:
+        time = self._band.count / 2
+        flanks = np.array([self._flank(each, time) for each in self._overdriven(time)])
+        return flanks[0] - flanks
 
     @cached_property
-    def _pulse_flank(self) -> tuple[float, float]:
-        """Where an echo at time 0 peaks before it is compressed, and where it is half as high."""
-        power, count = (
-            self._band.fine_power(self._band.shape * self._uncompressed),
-            self._band.count,
-        )
-        peak = (np.argmax(power) / len(power) * count + count / 2) % count - count / 2
-        return float(peak), flank(power, peak)
+    def _pulse_flank(self) -> float | None:
+        """Of an echo at time 0. A chirp or a code has none to go by."""
+        time = self._band.count / 2
+        flank = self._flank(self._overdriven(time)[0], time) - time
+        return flank if -0.6 * HUMPS < flank < 0 else None
+
+    @cached_property
+    def _shifts(self) -> np.ndarray:
+        return self._band.delays(-_SHIFTS).T.copy()

@@ -1,13 +1,15 @@
 """From a window's sums to a thickness, or to the reason why there is none."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
 from tauscope.model.checks import shots
 from tauscope.model.core.profile import Profile
-from tauscope.model.core.response import Response
+from tauscope.model.core.response import Response, Trace
 from tauscope.model.estimator import Path
 from tauscope.model.notices import Notice, notice
 from tauscope.model.setup.thickness import ThicknessTable
@@ -62,11 +64,14 @@ class Gauge:
         self._terms = Terms(table, metres, least, most, *zeros)
         self._flight = Flight(self._band, self._terms)
 
-    def measure(self, profile: Profile) -> Reading:
+    def measure(self, profile: Profile, samples: Callable[[], Trace] | None = None) -> Reading:
+        """The block's `samples` show a flank better than its bands, where the source has them."""
         band, terms = self._band, self._terms
         echoes = find_echoes(EchoTrace(band, profile))
         wall, thin = Choice(echoes, terms).wall(), None
-        reading = self._of_wall(echoes, wall)
+        reading = self._of_wall(
+            echoes, wall, samples or partial(band.response.trace, profile.sums.mean)
+        )
         if self._may_be_thin(echoes, wall, reading) and (thin := thin_wall(echoes, terms)):
             if self._is_thin(echoes, wall, reading, thin):
                 reading = self._of_thin(thin)
@@ -76,14 +81,14 @@ class Gauge:
         if terms.least > reach or terms.most < LEAST_SPACING:
             least, most = terms.text(LEAST_SPACING), terms.text(reach)
             reading = Reading(None, None, [notice("range-unreachable", least=least, most=most)])
-        notices = reading.notices + wrong_band(echoes, list(wall.backs) or echoes.is_clear)
+        notices = reading.notices + wrong_band(echoes)
         notices += shots_differ(echoes.trace) if reading.thickness else []
         jitter = shots.jitter(band.response, profile) if profile.sums.periods > 1 else 0.0
         paths, unexplained = paths_of(echoes, wall, thin, jitter / np.sqrt(profile.sums.periods))
         alarm = self._alarm(reading)
         return replace(reading, notices=notices, alarm=alarm, paths=paths, unexplained=unexplained)
 
-    def _of_wall(self, echoes: Echoes, wall: Wall) -> Reading:
+    def _of_wall(self, echoes: Echoes, wall: Wall, samples: Callable[[], Trace | None]) -> Reading:
         terms, band = self._terms, self._band
         if not wall.backs:
             nearest = min(wall.others, default=None)
@@ -93,7 +98,9 @@ class Gauge:
         if mode == 2 and wall.surface is None:
             return Reading(None, None, [notice("no-surface")])
         spacing = (
-            train_spacing(echoes, wall, terms) if mode == 3 else self._flight.spacing(echoes, wall)
+            train_spacing(echoes, wall, terms)
+            if mode == 3
+            else self._flight.spacing(echoes, wall, samples)
         )
         if not spacing.deviation < spacing.value / 4:
             return Reading(None, None, [notice("faint-train")])
@@ -112,12 +119,17 @@ class Gauge:
         """The search for a thin wall is slow, so it runs only where no plain train is found."""
         if self._terms.least > OVERLAPPING or self._terms.table.mode in (1, 2):
             return False
-        if reading.notices or reading.mode != 3 or not reading.thickness:
+        if not reading.thickness or any(each.code == "delay-line" for each in wall.doubts):
             return True
-        spacing = reading.thickness / self._terms.metres
-        first = wall.backs[0]
-        between = [echoes.trace.height(echoes.times[first] + spacing * k / 8) for k in range(1, 8)]
-        return spacing < OVERLAPPING or min(between) > echoes.heights[wall.backs[1]] / 3
+        # The ringing of a thin wall leaves no silence between the echoes that seem to stand out.
+        first, second = [*([] if wall.surface is None else [wall.surface]), *wall.backs][:2]
+        start, end = echoes.times[[first, second]]
+        quietest = min(map(echoes.trace.height, np.linspace(start, end, 9)))
+        return (
+            end - start < OVERLAPPING
+            or quietest > echoes.heights[second] / 4
+            or (bool(reading.notices) and end - start < 8 * OVERLAPPING)
+        )
 
     def _is_thin(self, echoes: Echoes, wall: Wall, reading: Reading, thin: ThinWall) -> bool:
         """A surface's echo may ring as a thin wall does, but then a clear back wall follows it."""

@@ -28,7 +28,7 @@ _SPREADS = np.array([0.5, 0.5, 1.0, 0.5])
 
 @dataclass(frozen=True, eq=False)
 class ThinWall:
-    """`times` and `gains` are the echoes', the lead's first. It `has_surface` if that is no wall's."""
+    """`times` and `gains` are the echoes', the lead's first. It may be a surface's."""
 
     spacing: Spacing | None
     times: np.ndarray
@@ -64,7 +64,9 @@ class _Ringing:
         lead = self.shape * np.exp(-2j * np.pi * _FREQUENCIES * (start - self.first))
         ratio = np.exp(logs)
         train = lead * ratio * (1 - np.exp(logs * counts[..., None])) / (1 - ratio)
-        return fft.ifft(np.stack([lead, train], -1), axis=-2)[..., : len(self.values), :]
+        return fft.ifft(np.stack(np.broadcast_arrays(lead, train), -1), axis=-2)[
+            ..., : len(self.values), :
+        ]
 
     def misses(self, *model: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What the best two gains leave, in deviations, and those gains."""

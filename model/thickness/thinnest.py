@@ -1,7 +1,5 @@
 """The nearest reflector under the surface."""
 
-import numpy as np
-
 from tauscope.model.thickness.choice import Wall
 from tauscope.model.thickness.echoes import Echoes
 

@@ -111,15 +111,11 @@ class EchoTrace:
         return self.envelope[round(time * POINTS_A_CELL) % len(self.envelope)]
 
 
-def flank(power: np.ndarray, time: float, reach: float = 3.0) -> float:
-    """Where an echo that peaks near `time` first reaches half its height, within `reach` cells."""
-    first = round((time - reach) * POINTS_A_CELL)
-    points = np.arange(first, round((time + 1) * POINTS_A_CELL))
-    sizes = np.sqrt(power[points % len(power)])
+def half_way(sizes: np.ndarray) -> float:
+    """Where an envelope first rises to half its height. An earlier echo's tail does not count."""
     half = sizes.max() / 2
-    # The tail of an earlier echo is no part of this one's flank.
-    start = int(np.argmax(sizes < half))
+    start = int(np.argmax(sizes[: sizes.argmax() + 1] < half))
     above = start + int(np.argmax(sizes[start:] >= half))
-    step = sizes[above] - sizes[above - 1]
-    between = (sizes[above] - half) / step if above > start else 0.0
-    return float(first + above - between) / POINTS_A_CELL
+    if above == start:
+        return float(above)
+    return float(above - (sizes[above] - half) / (sizes[above] - sizes[above - 1]))

@@ -48,8 +48,11 @@ class Trains:
         # Peaks as high as each, in a cell: those that are there, and those that clutter makes.
         as_high = np.sum(heights > 0.7 * heights[:, None], axis=1) / (band.last - band.first + 1)
         self._densities = (as_high + 0.5 * np.exp(-((heights / echoes.clutter) ** 2))).tolist()
-        apart = np.abs(echoes.arrivals[:, None] - np.array(hidden)).min(axis=1, initial=np.inf)
-        self.is_open = echoes.is_inside & (apart > OVERLAP)
+        self.is_open = echoes.is_inside & [not self._is_hidden(time) for time in self._times]
+
+    def _is_hidden(self, time: float) -> bool:
+        """A strong echo has a tail."""
+        return any(-OVERLAP < time - each < 2 * OVERLAP for each in self.hidden)
 
     def nearest(self, time: float) -> int:
         after = min(bisect(self._times, time), len(self._times) - 1)
@@ -69,7 +72,7 @@ class Trains:
             time, height = times[last] + steps * spacing, heights[last] * exp(fading * steps)
             if time > trace.band.last:
                 break
-            if any(abs(time - each) < OVERLAP for each in self.hidden):
+            if self._is_hidden(time):
                 continue
             echo, ahead = self.nearest(time), steps / base
             slack = hypot(slacks[echo], (1 + ahead) * slacks[last], ahead * slacks[members[anchor]])
@@ -113,7 +116,9 @@ class Trains:
         The first `skipped` members do not count.
         """
         echoes, members = self.echoes, np.array(train.members[skipped:])
-        numbers = np.array(train.numbers[skipped:])[is_whole := ~echoes.may_clip[members]]
+        numbers = np.array(train.numbers[skipped:])[
+            is_whole := echoes.is_clear[members] & ~echoes.may_clip[members]
+        ]
         members, best = members[is_whole], (0.0, 1, 0)
         if len(members) < 3:
             return best

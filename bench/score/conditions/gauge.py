@@ -1,6 +1,8 @@
 """What may happen to a thickness gauge."""
 
 from functools import partial
+from itertools import product
+from math import comb
 
 import numpy as np
 
@@ -16,6 +18,22 @@ def _behind_a_line(scene: Scene, wall: bool = True) -> None:
     scene.echoes += train(scene.truth[0], 0.75, 0.5, line) if wall else []
 
 
+def _under_water(scene: Scene, ratio: tuple[float, float], overdrive: float) -> None:
+    """The water path repeats, and each repeat has a train of its own."""
+    rng = scene.rng
+    path, repeat, fading = rng.uniform(12e-6, 30e-6), rng.uniform(0.1, 0.5), rng.uniform(*ratio)
+    scene.truth, scene.noise, scene.echoes = [rng.uniform(WALLS[0], 20e-3)], 0.002, []
+    for n in range(3):
+        start = 0.2e-6 + (n + 1) * path
+        scene.echoes += [Echo(start, repeat**n)]
+        scene.echoes += train(scene.truth[0], fading, -0.12 * (n + 1) * repeat**n, start)
+    _clip(scene, 1 / rng.uniform(1, overdrive))
+
+
+def _any_wall(scene: Scene) -> None:
+    scene.setup = scene.setup[: scene.setup.index("range")]
+
+
 def _ring(scene: Scene, decay: float) -> None:
     def ringing(times: np.ndarray) -> np.ndarray:
         return (times > 0) * np.exp(-np.abs(times) / decay) * np.sin(2 * np.pi * PROBE * times)
@@ -29,10 +47,19 @@ def _clip(scene: Scene, level: float) -> None:
 
 
 benign("a delay line", GAUGE)(_behind_a_line)
+benign("under water", GAUGE)(partial(_under_water, ratio=(0.5, 0.8), overdrive=8))
+benign("one back wall under water", GAUGE)(partial(_under_water, ratio=(0, 0.03), overdrive=6))
+benign("no range", GAUGE)(_any_wall)
 benign("a clipped first echo", GAUGE)(lambda scene: _clip(scene, 0.7))
 benign("grain", GAUGE)(lambda scene: tail(scene, 1e-6, 20e-6, 0.3, 300))
 benign("a short ring-down", GAUGE)(lambda scene: _ring(scene, 0.5e-6))
 benign("jitter of 40 ns", GAUGE)(lambda s: s.shift(40e-9 * s.rng.standard_normal(s.periods)))
+
+
+@benign("mode-converted echoes", GAUGE)
+def converted(scene: Scene) -> None:
+    late, size = 0.415 * 2 * scene.truth[0] / STEEL, scene.rng.uniform(-0.3, 0.3)
+    scene.echoes += [Echo(echo.delay + late, size * echo.gain) for echo in scene.echoes]
 
 
 @benign("paint", GAUGE)
@@ -79,6 +106,52 @@ def flaw(scene: Scene) -> None:
     depth = scene.truth[0] * scene.rng.choice([0.5, scene.rng.uniform(0.3, 0.7)])
     size, late = scene.rng.uniform(0.3, 0.9), 2 * (depth - scene.truth[0]) / STEEL
     scene.echoes += [Echo(echo.delay + late, size * echo.gain) for echo in scene.echoes]
+
+
+@harsh("a flaw that shades the wall", GAUGE)
+def shading_flaw(scene: Scene) -> None:
+    """Sound goes to and fro between the surface, the flaw and the wall in any order."""
+    part = scene.rng.choice([1 / 2, 1 / 3, scene.rng.uniform(0.25, 0.75)])
+    size, trip = scene.rng.uniform(0.15, 0.55), 2 * scene.truth[0] / STEEL
+    scene.echoes = [
+        Echo(
+            delay,
+            comb(flaws + walls, flaws) * 0.8 ** (flaws + walls) * size**flaws * (1 - size) ** walls,
+        )
+        for flaws, walls in product(range(24), range(24))
+        if 0.3e-6 < (delay := 0.2e-6 + trip * (flaws * part + walls)) < 50e-6
+    ]
+
+
+@harsh("a step under the beam", GAUGE)
+def step(scene: Scene) -> None:
+    share, other = scene.rng.uniform(0.2, 0.8), scene.rng.uniform(*WALLS)
+    scene.scale(1 - share)
+    scene.echoes += train(other, 0.7, share)
+    scene.truth.append(other)
+
+
+@harsh("a wall of 1 to 3 mm", GAUGE)
+def thin_wall(scene: Scene) -> None:
+    _behind_a_line(scene, wall=False)
+    _any_wall(scene)
+    scene.truth = [scene.rng.uniform(1e-3, 3e-3)]
+    scene.echoes += train(scene.truth[0], scene.rng.uniform(0.6, 0.9), 0.5, scene.echoes[0].delay)
+
+
+@harsh("one echo that rings, and no range", GAUGE)
+def ringing_echo(scene: Scene) -> None:
+    decay, carrier = scene.rng.uniform(0.1e-6, 1e-6), PROBE * scene.rng.uniform(0.85, 1.15)
+
+    def ringing(times: np.ndarray) -> np.ndarray:
+        age = np.maximum(times, 0)
+        return (
+            (1 - np.exp(-age / 0.1e-6)) * np.exp(-age / decay) * np.sin(2 * np.pi * carrier * age)
+        )
+
+    _any_wall(scene)
+    scene.support = (scene.support[0], 8 * decay)
+    scene.echoes, scene.truth = [Echo(scene.rng.uniform(0, 30e-6), 1.0, ringing)], []
 
 
 @harsh("one echo alone", GAUGE)
