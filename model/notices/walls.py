@@ -20,9 +20,12 @@ SENTENCES = {
     "say which with `delay_line` in [thickness]",
     "second-wall": "there are echoes of {rival} beside those of {best}, so either may be the wall: "
     "a step, a pit or a flaw lies under the probe",
-    "uneven-train": "the echoes do not fade evenly, so the wall may be {rival}, with a flaw in it",
+    "uneven-train": "the echoes do not fade evenly, as with a flaw at a half or a third of the "
+    "wall, so the thickness may be {rival}",
     "echoes-differ": "the echoes change in phase from one to the next, as a pit or a step under "
     "part of the beam makes them; move the probe",
+    "hidden-echo": "the repeat of the surface's echo lies where a wall of {rival} would have its "
+    "first, so the thickness may be that; lengthen the water path or the delay line",
     "walls-differ": "the block's shots are not of one wall, so their mean has no one thickness; "
     "use --block 1",
     "later-echo": "the echoes come every {rival}, so the first in the window is not the first "

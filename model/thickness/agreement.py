@@ -10,7 +10,7 @@ from tauscope.model.thickness.trace import EchoTrace
 
 _DEGREE = 6  # jitter of a cell or so shapes the mean's spectrum no more finely than this
 _WEAKEST = 0.015  # of the shots' energy
-_SURE = 5.0  # times what most lags hold
+_SURE = 5.0  # deviations
 _DETUNED = 0.1  # of the carrier, from which the band is worth checking
 
 
@@ -27,7 +27,9 @@ def shots_differ(trace: EchoTrace) -> list[Notice]:
         [smooth * each[:, None] / (each.max() or 1) for each in (mean + scatter, weights)]
     )
     lags = np.abs(fft.ifft(scatter - basis @ np.linalg.lstsq(basis, scatter)[0]))
-    is_clear = lags.max() > max(_WEAKEST * np.mean(mean + scatter), _SURE * np.median(lags))
+    noise = np.minimum(trace.noise / band.noise_gain * sums.periods * band.taper**2, scatter)
+    deviation = np.sqrt(np.sum(noise * (2 * scatter - noise)) / (sums.periods - 1)) / band.count
+    is_clear = lags.max() > max(_WEAKEST * np.mean(mean + scatter), _SURE * deviation)
     return [notice("walls-differ")] * bool(is_clear)
 
 

@@ -20,6 +20,7 @@ _EARLY, _PROBE_LAG, _LINE_LAG = 0.7, 0.12, 0.25  # cells, and shares of a spacin
 _FAST_FADING = 0.35  # a delay line's repeats fade by this or more, and a wall's seldom
 _STANDS_OUT = 2.5  # times the train's own trend, from which its lead is a surface's echo
 _ENOUGH = 5  # echoes
+_RISE = 0.1  # nepers
 _ABOVE_TREND = 1.3
 _MAY_STAND_OUT, _MUST_STAND_OUT = 2.8, 4.0  # deviations
 
@@ -59,6 +60,13 @@ class Choice:
             found = self._from_zero(found)
         if found is None or (mode == 3 and len(found.backs) == 1):
             return self._none()
+        if found.backs and found.surface is not None and self._trains.hidden:
+            half = (self._times[found.backs[0]] - found.origin) / 2
+            if (
+                self.terms.allows(half)
+                and abs(found.origin + half - self._trains.hidden[0]) < OVERLAP
+            ):
+                found = found.doubted("hidden-echo", rival=self.terms.text(half))
         return replace(found, doubts=found.doubts + self._doubts * bool(found.backs))
 
     def _none(self) -> Wall:
@@ -105,7 +113,8 @@ class Choice:
         later = [e for e in later if self._trips(start, self._times[e] - start, _LINE_LAG) == 1]
         if not later or self.terms.has_surface is False:
             return plain
-        own = plain.followed(first, max(later, key=self._heights.__getitem__))
+        is_strong = self._heights[later] > _RIVAL * self._heights[later].max()
+        own = plain.followed(first, later[np.flatnonzero(is_strong)[-1]])
         length = self._times[own.members[1]] - start
         repeats = start + length * np.arange(1, (self.echoes.trace.band.last - start) / length + 1)
         repeats[np.array(own.numbers[1:]) - 1] = self._times[list(own.members[1:])]
@@ -115,15 +124,17 @@ class Choice:
     def _is_a_line(self, own: Train, without: Trains) -> bool:
         """Whether a train from time 0 is a delay line's, by what lies between its echoes."""
         echoes, terms, (first, repeat) = self.echoes, self.terms, own.members[:2]
-        between = without.is_open & echoes.is_reflector & self._within_range(self._times[first])
+        between = without.is_open & self._within_range(self._times[first])
         is_fast, may_be_wall = self._fades_fast(own), terms.allows(own.spacing)
         if not (is_fast or terms.has_surface or echoes.may_clip[first]):
             between &= self._times < self._times[repeat]
-        if not between.any():
-            return bool(terms.has_surface)
-        (echo,) = self._strongest(between)
-        inner = [without.followed(first, each) for each in self._strongest(between, 2)]
+        inner = [without.followed(first, each) for each in self._strongest(between, _FOLLOWERS)]
         inner = [each for each in inner if self._is_proven(each, without)]
+        inner.sort(key=lambda train: -train.strength)
+        found = [each.members[1] for each in inner] + self._strongest(between & echoes.is_reflector)
+        if not found:
+            return bool(terms.has_surface)
+        echo = found[0]
         steps = (self._times[repeat] - self._times[first]) / inner[0].spacing if inner else 0.0
         is_on_train = bool(inner) and abs(steps - round(steps)) * inner[0].spacing < 1
         if is_on_train and round(steps) > 1:
@@ -141,7 +152,7 @@ class Choice:
         is_heard = earlier > echoes.trace.band.first
         if is_heard and echoes.trace.height(earlier) > _RIVAL * self._heights[echo]:
             return False
-        if inner:
+        if inner and (is_fast or inner[0].evidence > _PROVEN):
             return is_heard or is_fast or not (is_on_train and may_be_wall)
         if not may_be_wall:
             if not (is_fast or echoes.may_clip[first] or self._is_inverted(first, echo)):
@@ -208,10 +219,12 @@ class Choice:
         train = next((each for each in finer[::-1] if self._is_even(each, train)), train)
         has_surface = self._has_surface(train)
         whole, train = train, self._before_repeats(train) if has_surface else train
-        train, doubts = self._without_flaw(train, has_surface)
+        train, rival = self._without_flaw(train, has_surface)
         if not terms.least - 0.5 < train.spacing < terms.most + 0.5:
             return Wall().doubted("outside-range", thickness=terms.text(train.spacing))
-        wall = replace(self._wall_of(train, has_surface), doubts=doubts)
+        wall = self._wall_of(train, has_surface)
+        if rival := rival or self._rival_of(wall, train.spacing):
+            wall = wall.doubted("uneven-train", rival=terms.text(rival))
         if wall.surface is None and terms.has_surface is None and self._may_be_a_line(train):
             wall = wall.doubted("delay-line")
         elif (
@@ -232,11 +245,11 @@ class Choice:
         is_empty = not np.any(self._heights[before] > _FAINT * self._heights[train.lead])
         return is_plain and is_empty and self._fades_fast(train)
 
-    def _without_flaw(self, train: Train, has_surface: bool) -> tuple[Train, list[Notice]]:
+    def _without_flaw(self, train: Train, has_surface: bool) -> tuple[Train, float | None]:
         """A flaw at a half or a third of the wall makes one even train with the wall's echoes."""
         clearly, count, first = self._trains.standing_out(train, int(has_surface))
         if clearly < _MAY_STAND_OUT:
-            return train, []
+            return train, None
         # The wall's are a whole number of its spacings after the surface, or after time 0.
         trips = self._trips(self._times[train.lead], train.spacing)
         first = 0 if has_surface else -trips % count if trips else first
@@ -246,10 +259,37 @@ class Choice:
             if n % count == first
         ]
         if clearly < _MUST_STAND_OUT or len(kept) < 2:
-            return train, [notice("uneven-train", rival=self.terms.text(count * train.spacing))]
+            return train, count * train.spacing
         members, numbers = zip(*kept, strict=True)
         numbers = tuple(number - numbers[0] for number in numbers)
-        return replace(train, members=members, numbers=numbers, spacing=count * train.spacing), []
+        return replace(train, members=members, numbers=numbers, spacing=count * train.spacing), None
+
+    def _rival_of(self, wall: Wall, spacing: float) -> float | None:
+        """Another spacing, if an echo outgrows the one before it, or strong ones lie midway."""
+        echoes, backs = self.echoes, list(wall.backs[: _ENOUGH + 1])
+        times, heights = self._times[backs], self._heights[backs]
+        midway = [echoes.trace.height(time + spacing / 2) for time in times[:-1][:3]]
+        if len(backs) > 2 and np.all(midway > _EQUAL * heights[1:4]):
+            return spacing / 2
+        numbers, earlier = (
+            list(wall.numbers[: len(backs)]),
+            self._trains.nearest(times[0] - spacing),
+        )
+        if (
+            wall.surface is None
+            and echoes.is_clear[earlier]
+            and abs(self._times[earlier] - times[0] + spacing) < 1
+        ):
+            backs, numbers = [earlier, *backs], [-1, *numbers]
+        if len(backs) < 3:
+            return None
+        steps = np.diff(np.log(self._heights[backs])) / np.diff(numbers)
+        doubts = (echoes.clutter / self._heights)[backs]
+        rises = steps - max(np.median(steps), 0) - 2 * np.hypot(doubts[1:], doubts[:-1])
+        if rises.max() < _RISE:
+            return None
+        trips = round((self._times[backs[int(rises.argmax()) + 1]] - wall.origin) / spacing)
+        return spacing * (3 if trips % 3 == 0 else 2)
 
     def _has_surface(self, train: Train) -> bool:
         """Whether the lead is a surface's echo, and not the back wall's."""
@@ -293,7 +333,7 @@ class Choice:
 
     def _beside_rivals(self, wall: Wall, train: Train, found: list[Train]) -> Wall:
         """A beam across a step or a pit hears a train of each wall."""
-        terms, level = self.terms, self._heights[wall.backs[0]]
+        terms, level = self.terms, train.strength
         for other in found:
             own = [each for each in other.members if each not in train.members]
             ratio = max(other.spacing, train.spacing) / min(other.spacing, train.spacing)
@@ -302,7 +342,7 @@ class Choice:
             start = self._times[other.lead] - wall.origin
             if abs(start - round(start / other.spacing) * other.spacing) < 1:
                 wall = replace(wall, others=(*wall.others, other.spacing))
-            if terms.allows(other.spacing) and self._heights[own[0]] > _RIVAL * level:
+            if terms.allows(other.spacing) and other.strength > _RIVAL**2 * level:
                 values = {"best": terms.text(train.spacing), "rival": terms.text(other.spacing)}
                 if other.strength > _EQUAL * train.strength:
                     lost = Wall(origin=wall.origin, others=(*wall.others, train.spacing))
@@ -365,12 +405,11 @@ class Choice:
         others &= np.abs(trips - np.maximum(np.rint(trips), 1)) * after[back] > HUMPS
         is_within = self._within_range(start)
         others &= is_within | (trips > 1)
-        later = np.where(self.echoes.is_reflector, _FAST_FADING, _RIVAL)
-        least = np.where(is_within, np.where(trips < 1, _EQUAL, later), 1 / _RIVAL)
+        least = np.where(is_within, np.where(trips < 1, _EQUAL, _RIVAL), 1 / _RIVAL)
+        if wall.doubts and np.any(self._heights[others] > _RIVAL * self._heights[back]):
+            return Wall().doubted("pair-among-others")
         if not (rivals := self._strongest(others & (heights > least * heights[back]))):
             return wall
-        if len(wall.doubts):
-            return Wall().doubted("pair-among-others")
         values = {"best": self.terms.text(after[back]), "rival": self.terms.text(after[rivals[0]])}
         return wall.doubted("second-wall", **values)
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from tauscope.model.core.profile import POINTS_A_CELL, noise_floor, over_floor, peaks_of, placed
+from tauscope.model.thickness.pairs import Pairs
 from tauscope.model.thickness.trace import Band, EchoTrace, half_way
 
 _MOST = 40
@@ -14,6 +15,7 @@ _CLEAR = 3.0  # times the clutter's amplitude
 _CLIPPED = 0.6  # of the strongest echo: clipping leaves all that it touches about equally high
 _SKIRT = 2.5  # over the distance in cells cubed: the sidelobes of an echo unlike the pulse
 _RESOLVED = 0.36  # over the band's RMS width: closer peaks are the humps of one echo
+_BROAD, _MOST_SPLIT = 0.4, 3  # the misfit from which so many peaks are tried as two echoes
 _STIFFNESS = (1e-5, 1e-2)  # keep the gains and the tilts of close echoes from growing
 _RISE = 2.0  # times what came just before: a ripple on another echo's tail rises by less
 _BEFORE = np.arange(-5 * POINTS_A_CELL, -5 * POINTS_A_CELL // 2)
@@ -96,9 +98,9 @@ class Echoes:
         """What the fit leaves of each beyond the noise, over its height."""
         band, points = self.trace.band, np.rint(self.times * POINTS_A_CELL).astype(int)
         power = band.fine_power(self.residual)
-        left = power[(points[:, None] + 2 * _OWN) % len(power)].mean(axis=1) * 4.5 / band.count
-        noise = 4.5 * self.noise / band.noise_gain * (band.taper @ band.taper) / band.count
-        return np.sqrt(np.maximum(left - noise, 0)) / self.heights
+        left = np.take(power, points[:, None] + 2 * _OWN, mode="wrap").mean(axis=1)
+        excess = np.maximum(left - self.noise * band.cell_noise, 0) * len(_OWN) / 2 / band.count
+        return np.sqrt(excess) / self.heights
 
     @cached_property
     def deviations(self) -> np.ndarray:
@@ -124,7 +126,7 @@ class Echoes:
         return np.hypot(stray, self.clutter / self.heights / 2)
 
 
-def find_echoes(trace: EchoTrace) -> Echoes:
+def find_echoes(trace: EchoTrace, pairs: Pairs) -> Echoes:
     """Those just outside the window are fitted too, as they reach into it."""
     band, power = trace.band, trace.power
     peaks = peaks_of(power, _FAINT * trace.noise)[: 2 * _MOST]
@@ -135,7 +137,20 @@ def find_echoes(trace: EchoTrace) -> Echoes:
     times = np.sort(times[heights > np.tril(skirts, -1).max(axis=1, initial=0)][:_MOST])
     gains, tilts, _ = _fitted(band, trace.spectrum, times)
     times += np.clip(-(tilts / gains).imag / (2 * np.pi * band.width), -0.25, 0.25)
-    gains, tilts, spectra = _fitted(band, trace.spectrum, times)
+    echoes, more = _echoes_at(trace, times), []
+    is_broad = echoes.is_clear & ~echoes.may_clip & (echoes.misfits > _BROAD)
+    for echo in np.flatnonzero(is_broad)[:_MOST_SPLIT]:
+        pair = pairs.near(echoes.spectra[echo] + echoes.residual, times[echo], echoes.noise)
+        others = np.abs(np.delete(times, echo)[:, None] - [pair.time, pair.time + pair.apart])
+        if pair.ratio > _BROAD and pair.misfit < 0.1 and others.min(initial=abs(pair.apart)) > 1:
+            times = times.copy()
+            times[echo] = pair.time
+            more.append(pair.time + pair.apart)
+    return _echoes_at(trace, np.sort([*times, *more])) if more else echoes
+
+
+def _echoes_at(trace: EchoTrace, times: np.ndarray) -> Echoes:
+    gains, tilts, spectra = _fitted(trace.band, trace.spectrum, times)
     return Echoes(trace, times, gains, tilts, spectra, trace.spectrum - spectra.sum(axis=0))
 
 

@@ -17,11 +17,12 @@ from tauscope.model.thickness.agreement import shots_differ, wrong_band
 from tauscope.model.thickness.choice import Choice, Wall
 from tauscope.model.thickness.echoes import Echoes, find_echoes
 from tauscope.model.thickness.flight import Flight
+from tauscope.model.thickness.pairs import Pairs
 from tauscope.model.thickness.paths import paths_of
 from tauscope.model.thickness.spacing import train_spacing
 from tauscope.model.thickness.terms import Spacing, Terms
 from tauscope.model.thickness.thin import LEAST_SPACING, OVERLAPPING, ThinWall, thin_wall
-from tauscope.model.thickness.thinnest import nearest_reflector
+from tauscope.model.thickness.thinnest import beside_a_pit, nearest_reflector
 from tauscope.model.thickness.trace import Band, EchoTrace
 
 
@@ -62,12 +63,12 @@ class Gauge:
         least, most = (each / metres for each in table.range or (0, np.inf))
         zeros = map(self._band.cells, (0.0, table.zero or 0.0))
         self._terms = Terms(table, metres, least, most, *zeros)
-        self._flight = Flight(self._band, self._terms)
+        self._flight, self._pairs = Flight(self._band, self._terms), Pairs(self._band)
 
     def measure(self, profile: Profile, samples: Callable[[], Trace] | None = None) -> Reading:
         """The block's `samples` show a flank better than its bands, where the source has them."""
         band, terms = self._band, self._terms
-        echoes = find_echoes(EchoTrace(band, profile))
+        echoes = find_echoes(EchoTrace(band, profile), self._pairs)
         wall, thin = Choice(echoes, terms).wall(), None
         reading = self._of_wall(
             echoes, wall, samples or partial(band.response.trace, profile.sums.mean)
@@ -93,6 +94,7 @@ class Gauge:
         if not wall.backs:
             nearest = min(wall.others, default=None)
             return Reading(None, None, wall.doubts, thinnest=nearest and nearest * terms.metres)
+        wall = beside_a_pit(echoes, wall, self._pairs, terms)
         mode = terms.table.mode or (3 if wall.numbers[1:2] == (1,) or wall.surface is None else 2)
         backs = wall.backs if mode == 3 else wall.backs[:1]
         if mode == 2 and wall.surface is None:
@@ -133,7 +135,8 @@ class Gauge:
 
     def _is_thin(self, echoes: Echoes, wall: Wall, reading: Reading, thin: ThinWall) -> bool:
         """A surface's echo may ring as a thin wall does, but then a clear back wall follows it."""
-        if not reading.thickness or (thin.spacing and not thin.spacing.doubts):
+        is_doubted = any(each.code == "delay-line" for each in wall.doubts)
+        if is_doubted or not reading.thickness or (thin.spacing and not thin.spacing.doubts):
             return True
         return (
             bool(echoes.times[wall.backs[len(wall.backs) > 1]] < thin.times[-1])

@@ -15,6 +15,7 @@ _ALTERNATING_COST = 3.0  # nats: it takes a wall between a harder and a softer m
 SURE_CYCLE = 8.0  # nats: the next cycle is then 3000 times less likely
 _CLEAR_TURN, _LARGE_TURN = 2.5, 1.0  # deviations, and radians an echo
 _SHARED_MISFIT = 0.8  # of the least: what all echoes have in common moves them alike
+_DRIFT = 0.05  # radians an echo, over the misfit: a loss turns echoes that are unlike the pulse
 _WANDERING = 0.4  # radians off the line: such echoes are no one wall's
 _TURNS = np.linspace(-np.pi, np.pi, 96, endpoint=False)
 
@@ -53,14 +54,12 @@ def _line(numbers: np.ndarray, values: np.ndarray, variances: np.ndarray) -> _Li
 
 def train_spacing(echoes: Echoes, wall: Wall, terms: Terms) -> Spacing:
     band, backs, numbers = echoes.trace.band, list(wall.backs), np.array(wall.numbers)
-    heights, times, clips = echoes.heights[backs], echoes.arrivals[backs], echoes.may_clip[backs]
+    heights, times, clips = echoes.heights[backs], echoes.times[backs], echoes.may_clip[backs]
     own = (echoes.spectra[backs] + echoes.residual) * band.shape
     noises = _clutter(echoes, backs) / heights**2 / echoes.trace.profile.parts
     misfits = echoes.misfits[backs] - _SHARED_MISFIT * echoes.misfits[backs].min()
-    moved = MOVED * (misfits + echoes.misfits[backs].min() * (1 - _SHARED_MISFIT))
-    variances = (
-        noises / (2 * np.pi * band.width) ** 2 + moved**2 + clips * echoes.slacks[backs] ** 2
-    )
+    moved = MOVED * np.where(clips, 2 * echoes.misfits[backs], misfits)
+    variances = noises / (2 * np.pi * band.width) ** 2 + moved**2
     coarse = _line(numbers, times, variances)
     if not band.turn:
         return Spacing(coarse.slope, coarse.deviation)
@@ -87,7 +86,10 @@ def train_spacing(echoes: Echoes, wall: Wall, terms: Terms) -> Spacing:
     value, left = spacings[best] - fine.slope / band.turn, abs(turn - np.pi * halves[best])
     # Which of the two is right is unknown, where carrier and envelopes clearly disagree.
     bias = max(left - _CLEAR_TURN * doubt, 0) / 2
-    deviation = float(np.hypot(fine.deviation, bias) / abs(band.turn))
+    deviation = float(
+        np.linalg.norm([fine.deviation, bias, _DRIFT * echoes.misfits[backs].min()])
+        / abs(band.turn)
+    )
     slip = abs(spacings[rival] - spacings[best])
     # Two real echoes may seem to differ in sign only because they differ in shape.
     is_unproven = len(backs) == 2 and halves[best] % 2 and terms.table.alternating is None

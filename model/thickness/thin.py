@@ -11,15 +11,16 @@ from tauscope.model.thickness.spacing import cycle_slip
 from tauscope.model.thickness.terms import Spacing, Terms
 
 OVERLAPPING = 3.3  # cells of spacing, below which the echoes' peaks pull on each other
-LEAST_SPACING = 0.7  # cells: closer echoes are one that rings
+LEAST_SPACING = 0.95  # cells: closer echoes are one that rings
 _TRIED = np.arange(0.25, OVERLAPPING + 0.3, 0.05)
 _LENGTH, _SPAN = 32, 96  # cells that are fitted, and that a train may fill
 _FREQUENCIES = fft.fftfreq(_SPAN)
 _MISFIT, _CLIPPED_MISFIT = 0.03, 0.3  # of the trace, that no fit is expected to explain
 _EXPLAINED = 0.8  # of the ringing's energy
 _LASTING = 0.4  # from one echo to the next: a probe's own ringing fades faster
-_STEADY = 0.985  # and no wall's as slowly
+_STEADY = 0.85  # and no wall's as slowly as this, over half of the fitted cells
 _RIVAL = 2.0  # times the best fit's misses
+_ALTERNATING = 1.3  # likewise, against echoes that change sign
 _OWN_TONE = 0.08  # of the probe's frequency
 _NAMES = _START, _SPACING, _DECAY, _LOSS = range(4)
 _STEPS = np.vstack([np.zeros(4), 1e-4 * np.eye(4)])
@@ -50,7 +51,7 @@ class _Ringing:
         self.values = band.delays(-1.0 * cells) @ echoes.trace.spectrum / band.shape.sum()
         shape = np.interp(_FREQUENCIES, band.frequencies, band.shape, period=1)
         self.shape = shape / shape.mean()
-        self.noise = noise / band.noise_gain * (band.taper @ band.taper) / band.shape.sum() ** 2
+        self.noise = noise * band.cell_noise / band.shape.sum() ** 2
         sizes = np.sqrt(np.convolve(np.abs(self.values) ** 2, [0.25, 0.5, 0.25], "same"))
         spoilt = np.convolve(sizes > clips, np.ones(3), "same") > 0
         misfits = np.where(spoilt, _CLIPPED_MISFIT, _MISFIT) * sizes
@@ -108,7 +109,7 @@ def thin_wall(echoes: Echoes, terms: Terms) -> ThinWall | None:
     level = min(
         max(trace.height(lead + each), trace.height(lead + each + 0.7)) for each in (3.5, 5)
     )
-    if level**2 < max(20 * trace.noise, (0.005 * top) ** 2):
+    if level**2 < max(20 * trace.noise, (0.01 * top) ** 2):
         return None
     # A delay line's repeat ends what can be fitted.
     later = echoes.is_reflector & (echoes.times > lead + 12) & (echoes.heights > level / 2)
@@ -130,11 +131,14 @@ def thin_wall(echoes: Echoes, terms: Terms) -> ThinWall | None:
     costs, spacings = np.sum(np.abs(misses) ** 2, axis=1), values[:, _SPACING]
 
     freedom = np.count_nonzero(ringing.weights) - 4
-    is_near = costs < max(_RIVAL * costs.min(), costs.min() + 8)
+    odds = costs * np.where(signs < 0, _ALTERNATING, 1)
+    # Only its beginning tells which harmonic of a wall the band holds, and clipping spoils that.
+    is_spoilt = trace.height(lead) > clips and spacings[odds.argmin()] < 2
+    is_near = odds < max(_RIVAL ** (1 + is_spoilt) * odds.min(), odds.min() + 8)
     allowed = (spacings >= max(terms.least, LEAST_SPACING)) & (spacings <= terms.most)
     if not (is_near & allowed).any():
         return None
-    best = int(np.argmin(np.where(allowed, costs, np.inf)))
+    best = int(np.argmin(np.where(allowed, odds, np.inf)))
     is_late = ringing.after > 2.5
     heard = np.sum(np.abs(ringing.values * ringing.weights)[is_late] ** 2)
     fading, spacing = np.exp(values[best, _DECAY]), float(spacings[best])
@@ -151,15 +155,19 @@ def thin_wall(echoes: Echoes, terms: Terms) -> ThinWall | None:
     # What the fit misses is no white noise.
     deviation = float(np.sqrt(variances[best] * max(costs[best] / freedom, 0.1)) * 3)
     wall = ThinWall(None, times[is_heard], sizes[is_heard], has_surface, deviation)
-    if fading > _STEADY:
+    _, early, _, late = (np.abs(each).mean() for each in np.array_split(ringing.values, 4))
+    if late > _STEADY * early and not has_onset:
         return wall
     is_rival = is_near & (np.abs(spacings - spacing) > 0.15)
+    may_ring = np.any((spacings < LEAST_SPACING) & (costs < _RIVAL**0.5 * costs[best] + 2))
+    if may_ring and has_onset and not has_surface:
+        return None
     doubts = []
     if (is_rival & allowed).any():
         rivals = spacings[is_rival & allowed]
         deviation = max(deviation, np.abs(rivals - spacing).max() / 2)
         doubts = [cycle_slip(terms, rivals[np.argmin(costs[is_rival & allowed])])]
-    elif (is_rival & (spacings < LEAST_SPACING)).any():
+    elif may_ring:
         # A probe rings too, at its own frequency. One tone does not tell the two apart.
         cycles = spacing * band.turn / (2 * np.pi) - (signs[best] < 0) / 2
         is_own = abs(cycles - round(cycles)) < _OWN_TONE * abs(spacing * band.turn) / (2 * np.pi)

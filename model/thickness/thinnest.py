@@ -1,16 +1,74 @@
-"""The nearest reflector under the surface."""
+"""The nearest reflector under the surface: a flaw, a pit, or the wall itself."""
+
+from dataclasses import replace
+
+import numpy as np
 
 from tauscope.model.thickness.choice import Wall
 from tauscope.model.thickness.echoes import Echoes
+from tauscope.model.thickness.pairs import REACH, Pair, Pairs
+from tauscope.model.thickness.terms import Terms
 
 _WEAKEST = 0.15  # of the back wall's echo
-_APART = 1.5  # cells from the surface's echo and from the back wall's
+_OVER_GRAIN = 4.5  # times the clutter's amplitude: there are many places for a flaw to seem to be
+_LOOKED_AT = 4  # echoes of the back wall
+_TWO_ECHOES = 0.25  # of the weaker one's height, that a true pair leaves as misfit at most
+_UNLIKE = 0.04  # the misfit from which an echo is tried as a pair
 
 
 def nearest_reflector(echoes: Echoes, wall: Wall, spacing: float) -> float:
     """Its time after the surface, where the back wall's is `spacing`."""
     back = wall.backs[0]
-    depths = spacing + echoes.times - echoes.arrivals[back]
-    is_flaw = echoes.is_reflector & (echoes.heights > _WEAKEST * echoes.heights[back])
-    is_flaw &= (depths > 2 * _APART) & (depths < spacing - _APART)
+    depths = spacing + echoes.times - echoes.times[back]
+    least = np.maximum(_WEAKEST * echoes.heights[back], _OVER_GRAIN * echoes.clutter)
+    is_flaw = echoes.is_reflector & (echoes.heights > least)
+    is_flaw &= (depths > REACH) & (depths < spacing - REACH / 2)
     return min([spacing, *wall.others, *depths[is_flaw].tolist()])
+
+
+def beside_a_pit(echoes: Echoes, wall: Wall, pairs: Pairs, terms: Terms) -> Wall:
+    """A pit's echoes merge with the wall's, and part from them by as much again with each trip.
+    Paint, jitter and a wrong pulse change all echoes alike, the surface's too."""
+    backs = wall.backs[:_LOOKED_AT]
+    near = np.abs(echoes.times[list(backs), None] - echoes.times) < REACH
+    if echoes.misfits[list(backs)].max() < _UNLIKE and near.sum() == len(backs):
+        return wall
+    found: list[tuple[float, Pair]] = []
+    for back, number, parts in zip(backs, wall.numbers, near, strict=False):
+        if not echoes.may_clip[back]:
+            own = echoes.residual + echoes.spectra[parts].sum(axis=0)
+            pair = pairs.near(own, echoes.times[back], echoes.noise)
+            is_clear = pair.ratio > max(_WEAKEST, 3 * echoes.clutter[back] / echoes.heights[back])
+            if is_clear and pair.misfit < _TWO_ECHOES * pair.ratio:
+                found.append((number, pair))
+    if len(found) > 1:
+        (first, one), (last, other) = found[0], found[-1]
+        # The stronger of the two may change along the train.
+        early, late = (
+            (pick(other.time, other.time + other.apart) - pick(one.time, one.time + one.apart))
+            / (last - first)
+            for pick in (min, max)
+        )
+        steps = np.array([abs(pair.apart) / (pair.time - wall.origin) * late for _, pair in found])
+        is_exact = len(found) > 2 or all(pair.misfit < _UNLIKE for _, pair in found)
+        if not is_exact or np.abs(steps - (late - early)).max() > _TWO_ECHOES * steps.min():
+            return wall
+        is_pit = one.apart < 0
+    elif (
+        len(backs) == 1
+        and found
+        and _has_plain_surface(echoes, wall)
+        and abs(found[0][1].apart) > 1
+    ):
+        pair = found[0][1]
+        early, late = sorted(pair.time - wall.origin + np.array([0, pair.apart]))
+        is_pit = pair.apart < 0
+    else:
+        return wall
+    best, rival = (late, early) if is_pit else (early, late)
+    wall = wall.doubted("second-wall", best=terms.text(best), rival=terms.text(rival))
+    return replace(wall, others=(*wall.others, early))
+
+
+def _has_plain_surface(echoes: Echoes, wall: Wall) -> bool:
+    return wall.surface is not None and bool(echoes.misfits[wall.surface] < _UNLIKE)

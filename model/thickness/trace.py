@@ -41,6 +41,7 @@ class Band:
         self.width = float(np.sqrt(self.shape**2 @ (self.frequencies - self.centre) ** 2))
         self.tilted = self.shape * (self.frequencies - self.centre) / self.width
         self.noise_gain = float(np.sum((self.shape * self.taper) ** 2))
+        self.cell_noise = float(self.taper @ self.taper) / self.noise_gain  # over that of a gain
         self.first, self.last = map(self.cells, setup.window)
         self.heard = np.arange(int(self.first), int(self.last) + 1) % count
 
@@ -71,7 +72,7 @@ class Band:
     def cell_power(self, spectrum: np.ndarray) -> np.ndarray:
         """Scaled so that noise has the variance that it gives a gain."""
         values = fft.ifft(spectrum, norm="forward")
-        return (values.real**2 + values.imag**2) * (self.noise_gain / (self.taper @ self.taper))
+        return (values.real**2 + values.imag**2) / self.cell_noise
 
     def clutter(self, spectrum: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The power of the noise and the grain around these times."""

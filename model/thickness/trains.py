@@ -1,8 +1,8 @@
-"""Trains of evenly spaced echoes, from the echoes' times and heights alone."""
+"""Trains of evenly spaced echoes, from the echoes' times and heights."""
 
 from bisect import bisect
 from dataclasses import dataclass
-from math import exp, hypot, log, sqrt, tau
+from math import cos, exp, hypot, log, sqrt, tau
 
 import numpy as np
 
@@ -44,6 +44,7 @@ class Trains:
         band, heights = echoes.trace.band, echoes.heights
         self._times, self._heights = echoes.arrivals.tolist(), heights.tolist()
         self._slacks, self._clutter = echoes.slacks.tolist(), echoes.clutter.tolist()
+        self._angles = np.angle(echoes.gains).tolist()
         self._may_clip = echoes.may_clip.tolist()
         # Peaks as high as each, in a cell: those that are there, and those that clutter makes.
         as_high = np.sum(heights > 0.7 * heights[:, None], axis=1) / (band.last - band.first + 1)
@@ -81,6 +82,8 @@ class Trains:
             gain = -log(self._densities[echo] * sqrt(tau) * slack) - off**2 / 2
             is_there = echo > last and abs(off) < 3 and abs(times[echo] - time) < spacing / 4
             if is_there and gain > odd / 2 and heights[echo] > _MISSING**2 * height:
+                if steps == 1 == numbers[-1] - numbers[-2]:
+                    gain += self._in_step(members[-2], last, echo, may_invert=number == 2)
                 evidence, skipped = evidence + gain - odd, 0
                 members.append(echo)
                 numbers.append(number)
@@ -97,6 +100,12 @@ class Trains:
         steps = zip(members, members[1:], numbers, numbers[1:], strict=False)
         strength = sum(heights[a] * heights[b] for a, b, m, n in steps if n == m + 1)
         return Train(tuple(members), tuple(numbers), spacing, evidence, strength, breaks_off)
+
+    def _in_step(self, first: int, second: int, third: int, *, may_invert: bool) -> float:
+        """The log likelihood that the carrier advances evenly by no chance. It need not."""
+        bend = cos(self._angles[first] - 2 * self._angles[second] + self._angles[third])
+        peak = 2 * exp(4 * (abs(bend) - 1)) if may_invert else 4 * exp(4 * (bend - 1))
+        return log(0.5 + 0.6 * peak)
 
     def finer(self, train: Train) -> list[Train]:
         """Those of which this one may be every second, third or fifth echo."""

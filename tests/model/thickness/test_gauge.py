@@ -57,7 +57,7 @@ def assert_not_silently_wrong(readings, thickness):
         codes = set(warned(reading))
         if reading.thickness is None:
             assert codes and codes <= set(NO_THICKNESS)
-        elif not codes & {"delay-line", "two-echoes", "train-among-others"}:
+        elif not codes & {"delay-line", "hidden-echo", "two-echoes", "train-among-others"}:
             allowed = max(4 * reading.deviation, 20e-6 * bool(codes))
             assert abs(reading.thickness - thickness) < allowed, reading
 
