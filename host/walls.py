@@ -7,6 +7,7 @@ from tauscope.host.sources.source import Source, SourceBlock
 from tauscope.model.core.profile import Profile
 from tauscope.model.designs import response_of
 from tauscope.model.estimator import Estimate
+from tauscope.model.estimator.arrival import arrival_of
 from tauscope.model.notices import notice
 from tauscope.model.thickness import Gauge, Reading
 
@@ -38,4 +39,5 @@ class Walls:
             notices.append(notice("clipped", count=sums.clipped, percent=percent).as_note())
         if sums.saturated:
             notices.append(notice("saturated", count=sums.saturated))
-        return Estimate(wall.paths, notices, wall.unexplained), wall
+        arrival = arrival_of(wall.paths, self._response.resolution)
+        return Estimate(wall.paths, notices, wall.unexplained, arrival), wall

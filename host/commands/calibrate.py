@@ -2,8 +2,10 @@
 
 import argparse
 import json
+import re
 import textwrap
 from contextlib import ExitStack
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,7 @@ import tomlkit
 from tauscope.host.calibration.first_setup import between
 from tauscope.host.calibration.pulse import MeasuredPulse, from_echo, from_path, from_shots
 from tauscope.host.calibration.setup_writer import check_name, pulse_beside, setup_text
-from tauscope.host.calibration.wall_speed import gauge_setup, measure_speed, text_with_speed
+from tauscope.host.calibration.wall_speed import calibrated_text, gauge_setup, measure_speed
 from tauscope.host.commands.arguments import finite, input_files, positive
 from tauscope.host.commands.file_arguments import (
     add_capture_arguments,
@@ -22,12 +24,13 @@ from tauscope.host.commands.file_arguments import (
 from tauscope.host.files import atomic_write, check_output
 from tauscope.host.files.pulse import write_pulse
 from tauscope.host.load import load_setup
-from tauscope.host.units import decimals_for
+from tauscope.host.units import decimals_for, quantity
 from tauscope.model.calibration.response import band_of
 from tauscope.model.errors import InputError
 from tauscope.model.notices import notice_keys
 from tauscope.model.setup import PulseTable, Setup
 
+_NUMBERS = re.compile(r"[-+.\d][-+.,\deE]*")
 _ECHO_LIMITS = (
     "It cannot tell the pulse's own start, so all delays share one offset unless --delay gave the "
     "echo's true time; differences between delays are free of it. Anything else inside the window "
@@ -44,9 +47,13 @@ _PATH_LIMITS = (
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("setup", metavar="SETUP", help="its pulse file need not exist yet")
-    parser.add_argument(
-        "reference",
+    setup = parser.add_argument(
+        "files", action="append", metavar="SETUP", help="its pulse file need not exist yet"
+    )
+    references = parser.add_argument(
+        "files",
+        action="extend",
+        nargs="+",
         metavar="REFERENCE",
         help="a low-rate capture of one static path, shots, or with --window a full-rate recording",
     )
@@ -72,47 +79,82 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--thickness",
-        type=positive,
+        nargs="+",
+        action=_Thicknesses,
+        files=[setup, references],
         metavar="METRES",
-        help="find `speed` instead, from shots of a wall this thick; -o NAME.toml is optional",
+        help="find `speed` instead, from a wall this thick, and `zero` too from two or more",
     )
     add_traces_argument(parser)
     parser.add_argument("--json", action="store_true", help="one JSON object on standard output")
     add_capture_arguments(parser)
 
 
+class _Thicknesses(argparse.Action):
+    """Takes the numbers, and leaves any names after them to be the files."""
+
+    def __init__(self, *names: Any, files: list[argparse.Action], **options: Any) -> None:
+        super().__init__(*names, **options)
+        self._files = files
+
+    def __call__(self, parser: Any, namespace: Any, words: Any, flag: str | None = None) -> None:
+        numbers = [words[0], *takewhile(_NUMBERS.fullmatch, words[1:])]
+        try:
+            values = [positive(part) for word in numbers for part in word.split(",")]
+        except argparse.ArgumentTypeError as error:
+            raise argparse.ArgumentError(self, str(error)) from None
+        namespace.thickness = (namespace.thickness or []) + values
+        if names := words[len(numbers) :]:
+            namespace.files = (namespace.files or []) + names
+            for action in self._files:
+                action.required = False
+
+
 def run(args: argparse.Namespace) -> None:
+    args.setup, *references = args.files
+    if not references or (len(references) > 1 and not args.thickness):
+        raise InputError("give SETUP and one REFERENCE, or one for each --thickness")
+    args.reference = references[0]
     if args.thickness:
-        _find_speed(args)
+        _find_speed(args, references)
     elif args.output:
         _find_pulse(args)
     else:
         raise InputError("name the output with -o/--output: NAME.csv or NAME.toml")
 
 
-def _find_speed(args: argparse.Namespace) -> None:
+def _find_speed(args: argparse.Namespace, references: list[str]) -> None:
     if args.window or args.delay is not None:
         raise InputError("--thickness finds the speed alone; measure the pulse first, without it")
     setup, output = gauge_setup(Path(args.setup)), args.output
     if output:
         if output.suffix.lower() != ".toml":
             raise InputError(f"{output}: the speed goes into a setup; end the name in .toml")
-        check_output(output, input_files(setup, args))
-    found = measure_speed(setup, args.reference, selection_of(args), args.thickness)
+        check_output(output, [*input_files(setup, args), *references])
+    found = measure_speed(setup, references, selection_of(args), args.thickness)
     places = decimals_for(found.deviation)
     speed = f"{found.speed:.{places}f}"
+    zero = None if found.zero is None else float(f"{found.zero:.7g}")
     if output:
-        text = text_with_speed(Path(args.setup), setup, speed, output.parent)
+        text = calibrated_text(Path(args.setup), setup, float(speed), zero, output.parent)
         with atomic_write(output) as file:
             file.write(text.encode())
     if args.json:
         keys = {"speed": found.speed, "speed_std": found.deviation, "periods": found.periods}
-        print(json.dumps({"setup": output and str(output), **keys, **notice_keys(found.notices)}))
+        zeros = {"zero": found.zero, "zero_std": found.zero_deviation}
+        print(
+            json.dumps(
+                {"setup": output and str(output), **keys, **zeros, **notice_keys(found.notices)}
+            )
+        )
         return
-    print(f"speed {speed} ± {found.deviation:.{places}f} m/s, if the thickness is exact")
-    lines = [f"wrote {output}: the setup with this speed"] if output else []
-    lines = lines or [f"to use it, put `speed = {speed}` above the setup's first table"]
-    print(*lines, *found.notices, sep="\n")
+    lines = [f"speed {speed} ± {found.deviation:.{places}f} m/s, if the thickness is exact"]
+    advice = f"to use it, put `speed = {speed}` above the setup's first table"
+    if zero is not None:
+        lines.append(f"zero {quantity(zero, 's')} ± {quantity(found.zero_deviation or 0, 's', 2)}")
+        advice += f", and `zero = {zero}` in [thickness]"
+    wrote = f"wrote {output}: the setup with this speed{' and zero' * (zero is not None)}"
+    print(*lines, wrote if output else advice, *found.notices, sep="\n")
 
 
 def _find_pulse(args: argparse.Namespace) -> None:

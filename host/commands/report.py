@@ -13,7 +13,10 @@ from tauscope.host.outputs.csv_file import PATHS, READINGS, csv_file
 from tauscope.host.outputs.json_lines import json_lines
 from tauscope.host.outputs.pictures import picture_format
 from tauscope.host.outputs.plot import plot
+from tauscope.host.outputs.progress import progress
 from tauscope.host.outputs.table import table
+from tauscope.host.outputs.wall_plot import wall_plot
+from tauscope.host.outputs.wall_summary import wall_summary
 from tauscope.host.pipeline import Output, deliver
 from tauscope.host.sources.source import Source
 from tauscope.model.errors import InputError
@@ -56,13 +59,17 @@ def chosen_outputs(
         check_output(path, taken)
         taken.append(path)
     outputs: list[Output] = [json_lines if args.json else partial(table, numbered=bool(args.block))]
-    if args.plot:
+    if setup.thickness:
+        outputs.append(partial(wall_summary, is_aside=args.json))
+    if args.plot and setup.thickness:
+        outputs.append(partial(wall_plot, args.plot))
+    elif args.plot:
         outputs.append(partial(plot, args.plot, [] if gains is None else gains))
     if args.csv:
         outputs.append(partial(csv_file, args.csv, PATHS))
     if args.readings:
         outputs.append(partial(csv_file, args.readings, READINGS))
-    return outputs
+    return [*outputs, progress]
 
 
 def report(source: Source, outputs: list[Output], args: argparse.Namespace) -> None:

@@ -50,7 +50,11 @@ def _path_keys(setup: Setup) -> list[str]:
 
 
 def _readings_header(setup: Setup) -> str:
-    return "time,place,status,{0},{0}_std,notices\n".format(_reading_key(setup))
+    key = _reading_key(setup)
+    return (
+        ",".join(["time", "place", "status", key, f"{key}_std", "notices", *_wall_keys(setup)])
+        + "\n"
+    )
 
 
 def _readings_row(setup: Setup, result: Result) -> str:
@@ -58,7 +62,12 @@ def _readings_row(setup: Setup, result: Result) -> str:
     values = (getattr(read, name, None) for name in (key, f"{key}_std"))
     place, codes = map(str, result.place or ()), (each.code for each in result.notices)
     cells = [result.time, " ".join(place), result.status, *values, " ".join(codes)]
+    cells += [getattr(result, name) for name in _wall_keys(setup)]
     return ",".join("" if cell is None else str(cell) for cell in cells) + "\n"
+
+
+def _wall_keys(setup: Setup) -> list[str]:
+    return ["thickness_mode", "thinnest", "alarm"] if setup.thickness else []
 
 
 def _reading_key(setup: Setup) -> str:

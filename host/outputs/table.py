@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from math import prod
 
 import numpy as np
 
+from tauscope.host.outputs.wall_summary import where
 from tauscope.host.pipeline import Take
 from tauscope.host.results import PathResult, Result
 from tauscope.host.sources.source import Source
@@ -13,21 +15,25 @@ from tauscope.model.notices import setups
 from tauscope.model.setup import Setup
 from tauscope.model.tracking.tracks import wrapped
 
+_MODES: dict[int | None, str] = {1: "from time 0 (mode 1)", 2: "from the surface (mode 2)"}
 _REAL_GAIN = 0.5  # the sine of 30°
 
 
 @contextmanager
 def table(source: Source, *, numbered: bool) -> Iterator[Take]:
     """`numbered` names even the first block, as more are to come."""
-    yield lambda result: print(table_text(source.design.setup, result, numbered), flush=True)
+    yield lambda result: print(table_text(source, result, numbered), flush=True)
 
 
-def table_text(setup: Setup, result: Result, numbered: bool) -> str:
+def table_text(source: Source, result: Result, numbered: bool) -> str:
+    setup = source.design.setup
     unit = "period" if setup.is_periodic else "shot"
     lines = [f"{result.periods} {unit}{'s' * (result.periods != 1)}"]
     if numbered or result.block:
         when = f" at {quantity(result.time, 's')}" if setup.is_periodic else ""
         lines = [f"block {result.block}{when}: {lines[0]}"]
+        if result.place and source.scan:
+            lines[0] += f" of {prod(source.scan.shape)}, at {where(source, result)}"
     if result.block:
         lines.insert(0, "")
     lines.append(_paths(setup, result) if result.paths else "no path found")
@@ -36,7 +42,12 @@ def table_text(setup: Setup, result: Result, numbered: bool) -> str:
         places = decimals_for(result.thickness_std / scale)
         value, std = (f"{x / scale:.{places}f}" for x in (result.thickness, result.thickness_std))
         echoes = len(result.basis.wall.echoes)
-        lines.append(f"thickness {value} ± {std} {prefix}m, from {echoes} echoes")
+        basis = _MODES.get(result.thickness_mode, f"from {echoes} echoes")
+        lines.append(f"thickness {value} ± {std} {prefix}m, {basis}")
+    if result.thinnest and result.thinnest != result.thickness:
+        lines.append(f"thinnest {quantity(result.thinnest, 'm', 4)}")
+    if result.alarm:
+        lines.append(f"alarm: {result.alarm}")
     # A note on the setup is the same for every block.
     said = [each for each in result.notices if not (result.block and each.code in setups.NOTES)]
     return "\n".join([*lines, *map(str, said), f"status: {result.status}"])

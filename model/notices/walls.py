@@ -5,7 +5,6 @@ SENTENCES = {
     "`thickness.range`, which is in metres, lies outside that",
     "no-train": "no thickness: the window holds no back wall's echo{where}; it needs two of them, "
     "or one after the surface's, or `mode = 1` in [thickness]",
-    "no-surface": "no thickness: mode 2 needs the surface's echo; begin the window before it",
     "outside-range": "no thickness: the echoes fit {thickness}, outside `thickness.range`",
     "two-thicknesses": "no thickness: the echoes fit {best} and {rival} about equally well; give "
     "`range` or `delay_line` in [thickness], or a longer window",
@@ -28,16 +27,18 @@ SENTENCES = {
     "first, so the thickness may be that; lengthen the water path or the delay line",
     "walls-differ": "the block's shots are not of one wall, so their mean has no one thickness; "
     "use --block 1",
-    "later-echo": "the echoes come every {rival}, so the first in the window is not the first "
-    "back wall's; begin the window earlier, or check `zero`",
+    "later-echo": "the echoes come every {rival}, so the one that was timed is not one trip after "
+    "`zero`; begin the window earlier, or check `zero`",
     "train-among-others": "the thickness rests on {echoes} echoes among others as strong, so it "
     "may be chance; check them with --plot, or lengthen the window",
     "two-echoes": "the thickness rests on two echoes, which may not both be the back wall's; "
-    "lengthen the window to take in a third",
+    "lengthen the window to take in a third, or set `mode = 2` if the first is the surface's",
     "cycle-slip": "the thickness may have slipped by {cycles} cycle of the carrier: {rival} fits "
     "nearly as well; average more shots, or give {keys} in [thickness]",
     "carrier-turns": "each echo's carrier slips by {degrees:.0f}° of a cycle against its envelope, "
     "so the thickness may be {shift} off; check the coupling",
+    "blocks-disagree": "no one speed fits these blocks: one is {miss} off; check their thicknesses "
+    "and order, and that they are of one material",
     "speed-differs": "that is {ratio:.3g} times the setup's speed; check that --thickness is in "
     "metres, and with `estimate --plot` that the echoes are the back wall's",
     "speed-unlikely": "no sound has that speed; check that --thickness is in metres",

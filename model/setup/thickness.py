@@ -4,8 +4,9 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from tauscope.model.setup.table import Positive, Table
+from tauscope.model.setup.table import Number, Positive, Table
 
+_Length = Annotated[Number, Field(ge=0)]
 _Limits = Annotated[list[Positive], Field(min_length=2, max_length=2)]
 
 
@@ -13,11 +14,9 @@ class ThicknessTable(Table):
     """What is left out is told from the echoes."""
 
     mode: Annotated[int, Field(ge=1, le=3)] | None = None
-    zero: float | None = None
+    zero: Number | None = None
     range: _Limits | None = None
-    alarm: (
-        Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=2, max_length=2)] | None
-    ) = None
+    alarm: Annotated[list[_Length], Field(min_length=2, max_length=2)] | None = None
     delay_line: bool | None = None
     alternating: bool | None = None
 

@@ -9,8 +9,12 @@ from tauscope.model.core.profile import POINTS_A_CELL, noise_floor, over_floor, 
 from tauscope.model.thickness.pairs import Pairs
 from tauscope.model.thickness.trace import Band, EchoTrace, half_way
 
+# Shares of an echo's height, from which another is as good, casts doubt on it, and counts at all.
+EQUAL, RIVAL, FAINT = 0.75, 0.5, 0.15
 _MOST = 40
-_FAINT = 6.0  # times the noise's power: a train may count on an echo that would not count alone
+_OVER_NOISE = (
+    6.0  # times the noise's power: a train may count on an echo that would not count alone
+)
 _CLEAR = 3.0  # times the clutter's amplitude
 _CLIPPED = 0.6  # of the strongest echo: clipping leaves all that it touches about equally high
 _SKIRT = 2.5  # over the distance in cells cubed: the sidelobes of an echo unlike the pulse
@@ -81,6 +85,19 @@ class Echoes:
         return self.is_clear & (self.heights**2 > _RISE**2 * level)
 
     @cached_property
+    def first_strong(self) -> int:
+        """A surface's echo, or else the first back wall's. One must be clear."""
+        heights = self.heights * self.is_clear
+        return int(np.argmax(heights >= EQUAL * heights.max()))
+
+    def strongest(self, among: np.ndarray, count: int = 1) -> list[int]:
+        found = np.flatnonzero(among)
+        return found[np.argsort(-self.heights[found])[:count]].tolist()
+
+    def are_opposite(self, one: int, other: int) -> bool:
+        return bool(np.cos(self.phases[one] - self.phases[other]) < -0.5)
+
+    @cached_property
     def sizes(self) -> np.ndarray:
         """RMS levels around them, which do a broad echo more justice than its height."""
         points = np.rint(self.times * POINTS_A_CELL).astype(int)[:, None] + 2 * _OWN
@@ -129,7 +146,7 @@ class Echoes:
 def find_echoes(trace: EchoTrace, pairs: Pairs) -> Echoes:
     """Those just outside the window are fitted too, as they reach into it."""
     band, power = trace.band, trace.power
-    peaks = peaks_of(power, _FAINT * trace.noise)[: 2 * _MOST]
+    peaks = peaks_of(power, _OVER_NOISE * trace.noise)[: 2 * _MOST]
     heights, middle = np.sqrt(power[peaks]), (band.first + band.last - band.count) / 2
     times = (placed(power, peaks) / POINTS_A_CELL - middle) % band.count + middle
     apart = np.abs(times[:, None] - times)

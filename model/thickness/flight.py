@@ -9,10 +9,10 @@ from scipy import fft
 
 from tauscope.model.core.profile import POINTS_A_CELL, placed
 from tauscope.model.core.response import Trace
-from tauscope.model.thickness.choice import Wall
 from tauscope.model.thickness.echoes import HUMPS, MOVED, Echoes
 from tauscope.model.thickness.terms import Spacing, Terms
 from tauscope.model.thickness.trace import Band, half_way
+from tauscope.model.thickness.wall import Wall
 
 _OVERDRIVES = np.geomspace(1, 64, 19)
 _SHIFTS = np.linspace(-2, 2, 65)  # cells
@@ -39,24 +39,24 @@ class Flight:
 
     def spacing(self, echoes: Echoes, wall: Wall, samples: Callable[[], Trace | None]) -> Spacing:
         """Echoes that look like the pulse are timed as it. Others still begin alike."""
-        ends = [*([] if wall.surface is None else [wall.surface]), wall.backs[0]]
+        ends = wall.members[: 1 + (wall.surface is not None)]
         # With no surface, the pulse itself sets out at `zero`.
         start, end = [_Arrival(self._terms.zero), *(self._arrival(echoes, e) for e in ends)][-2:]
-        fitted = Spacing(end.time - start.time, float(np.hypot(start.deviation, end.deviation)))
+        deviation = float(np.hypot(start.deviation, end.deviation))
+        fitted = Spacing(end.time - start.time, deviation, end=end.time)
         if max(start.misfit, end.misfit) < _ALIKE:
             return self._by_carrier(fitted, end.phase - start.phase)
         if self._pulse_flank is None or (trace := samples()) is None:
             return fitted
-        flanks = [self._flank(trace, echoes.times[each]) for each in ends]
-        first, last = [self._terms.zero + self._pulse_flank, *flanks][-2:]
-        strays = np.where(echoes.may_clip[ends], _CLIPPED_FLANK, _FLANK)
-        deviation = float(np.linalg.norm([*strays, *echoes.clutter[ends] / echoes.heights[ends]]))
+        clips, noises = echoes.may_clip[ends], echoes.clutter[ends] / echoes.heights[ends]
+        flanks = np.array([self._flank(trace, echoes.times[e]) for e in ends]) - self._pulse_flank
+        deviation = float(np.linalg.norm([*np.where(clips, _CLIPPED_FLANK, _FLANK), *noises]))
         # An amplifier in overload spoils an echo's end. The fit holds if the flanks bear it out.
-        corrected = last + end.early - first - start.early
+        corrected = flanks[-1] + end.early - flanks[0] - start.early
         if start.early and end.misfit < _ALIKE and abs(corrected - fitted.value) < 3 * deviation:
-            return Spacing((fitted.value + corrected) / 2, deviation)
-        early = np.where(echoes.may_clip[ends], _USUALLY_EARLY, 0.0)
-        return Spacing(last - first + early[-1] - early[:-1].sum(), deviation)
+            return Spacing((fitted.value + corrected) / 2, deviation, end=end.time)
+        first, last = [self._terms.zero, *(flanks + clips * _USUALLY_EARLY)][-2:]
+        return Spacing(last - first, deviation, end=last)
 
     def _by_carrier(self, spacing: Spacing, phase: float) -> Spacing:
         """Either echo may be inverted, so the carrier tells the time within half a cycle."""
@@ -65,7 +65,8 @@ class Flight:
         if not turn or doubt > np.pi / 8 or abs(left) > np.pi / 4:
             return spacing
         share = doubt**2 / (doubt**2 + _TURN**2)
-        return Spacing(spacing.value - share * left / turn, spacing.deviation * (1 - share) ** 0.5)
+        value = spacing.value - share * left / turn
+        return replace(spacing, value=value, deviation=spacing.deviation * (1 - share) ** 0.5)
 
     def _arrival(self, echoes: Echoes, echo: int) -> _Arrival:
         band, time, heights = self._band, echoes.times[echo], echoes.heights / echoes.heights[echo]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -14,16 +14,17 @@ from tauscope.model.estimator import Path
 from tauscope.model.notices import Notice, notice
 from tauscope.model.setup.thickness import ThicknessTable
 from tauscope.model.thickness.agreement import shots_differ, wrong_band
-from tauscope.model.thickness.choice import Choice, Wall
+from tauscope.model.thickness.choice import choose_wall
 from tauscope.model.thickness.echoes import Echoes, find_echoes
 from tauscope.model.thickness.flight import Flight
 from tauscope.model.thickness.pairs import Pairs
-from tauscope.model.thickness.paths import paths_of
+from tauscope.model.thickness.paths import Measured, paths_of
 from tauscope.model.thickness.spacing import train_spacing
 from tauscope.model.thickness.terms import Spacing, Terms
-from tauscope.model.thickness.thin import LEAST_SPACING, OVERLAPPING, ThinWall, thin_wall
+from tauscope.model.thickness.thin import LEAST_SPACING, OVERLAPPING, thin_wall
 from tauscope.model.thickness.thinnest import beside_a_pit, nearest_reflector
 from tauscope.model.thickness.trace import Band, EchoTrace
+from tauscope.model.thickness.wall import Wall
 
 
 @dataclass(frozen=True)
@@ -67,98 +68,111 @@ class Gauge:
 
     def measure(self, profile: Profile, samples: Callable[[], Trace] | None = None) -> Reading:
         """The block's `samples` show a flank better than its bands, where the source has them."""
-        band, terms = self._band, self._terms
+        band, periods = self._band, profile.sums.periods
         echoes = find_echoes(EchoTrace(band, profile), self._pairs)
-        wall, thin = Choice(echoes, terms).wall(), None
-        reading = self._of_wall(
-            echoes, wall, samples or partial(band.response.trace, profile.sums.mean)
-        )
-        if self._may_be_thin(echoes, wall, reading) and (thin := thin_wall(echoes, terms)):
-            if self._is_thin(echoes, wall, reading, thin):
-                reading = self._of_thin(thin)
-            else:
-                thin = None
-        reach = band.last - (terms.zero if terms.table.mode == 1 else band.first)
-        if terms.least > reach or terms.most < LEAST_SPACING:
-            least, most = terms.text(LEAST_SPACING), terms.text(reach)
-            reading = Reading(None, None, [notice("range-unreachable", least=least, most=most)])
+        wall = choose_wall(echoes, self._terms)
+        in_bands = partial(band.response.trace, profile.sums.mean)
+        reading, measured = self._of_wall(echoes, wall, samples or in_bands)
+        thin = thin_wall(echoes, self._terms) if self._may_be_thin(echoes, wall, reading) else None
+        if thin and _is_thin(wall, measured, *thin):
+            reading, measured = self._reading(thin[0], 3, thin[1]), thin[1]
+        reading = self._unreachable or reading
         notices = reading.notices + wrong_band(echoes)
         notices += shots_differ(echoes.trace) if reading.thickness else []
-        jitter = shots.jitter(band.response, profile) if profile.sums.periods > 1 else 0.0
-        paths, unexplained = paths_of(echoes, wall, thin, jitter / np.sqrt(profile.sums.periods))
+        jitter = shots.jitter(band.response, profile) / periods**0.5 if periods > 1 else 0.0
+        if reading.mode == 1:
+            moved = jitter / band.response.resolution * self._terms.metres
+            reading = replace(reading, deviation=float(np.hypot(reading.deviation or 0, moved)))
+        paths, unexplained = paths_of(echoes, measured, jitter)
         alarm = self._alarm(reading)
         return replace(reading, notices=notices, alarm=alarm, paths=paths, unexplained=unexplained)
 
-    def _of_wall(self, echoes: Echoes, wall: Wall, samples: Callable[[], Trace | None]) -> Reading:
-        terms, band = self._terms, self._band
+    @cached_property
+    def _unreachable(self) -> Reading | None:
+        band, terms = self._band, self._terms
+        reach = band.last - (terms.zero if terms.table.mode == 1 else band.first)
+        if terms.least <= reach and terms.most >= LEAST_SPACING:
+            return None
+        return _lost("range-unreachable", least=terms.text(LEAST_SPACING), most=terms.text(reach))
+
+    def _of_wall(
+        self, echoes: Echoes, wall: Wall, samples: Callable[[], Trace | None]
+    ) -> tuple[Reading, Measured | None]:
+        terms = self._terms
         if not wall.backs:
-            nearest = min(wall.others, default=None)
-            return Reading(None, None, wall.doubts, thinnest=nearest and nearest * terms.metres)
+            nearest = float(min(wall.others)) * terms.metres if wall.others else None
+            return Reading(None, None, wall.doubts, thinnest=nearest), None
+        # The carrier counts its cycles between neighbours, so a train that has none is no use.
+        has_train = bool(np.any(np.diff(wall.numbers) == 1))
+        mode = terms.table.mode or (3 if has_train or wall.surface is None else 2)
         wall = beside_a_pit(echoes, wall, self._pairs, terms)
-        mode = terms.table.mode or (3 if wall.numbers[1:2] == (1,) or wall.surface is None else 2)
-        backs = wall.backs if mode == 3 else wall.backs[:1]
-        if mode == 2 and wall.surface is None:
-            return Reading(None, None, [notice("no-surface")])
-        spacing = (
-            train_spacing(echoes, wall, terms)
-            if mode == 3
-            else self._flight.spacing(echoes, wall, samples)
-        )
+        if mode == 3:
+            spacing = train_spacing(echoes, wall, terms)
+        else:
+            spacing = self._flight.spacing(echoes, wall, samples)
         if not spacing.deviation < spacing.value / 4:
-            return Reading(None, None, [notice("faint-train")])
-        if not terms.least - spacing.deviation <= spacing.value <= terms.most + spacing.deviation:
-            return Reading(
-                None, None, [notice("outside-range", thickness=terms.text(spacing.value))]
-            )
-        return replace(
-            self._reading(replace(spacing, doubts=wall.doubts + spacing.doubts), mode),
-            echoes=[band.seconds(echoes.times[each]) for each in backs],
-            surface=None if wall.surface is None else band.seconds(echoes.times[wall.surface]),
-            thinnest=float(nearest_reflector(echoes, wall, spacing.value) * terms.metres),
+            return _lost("faint-train"), None
+        if not terms.allows(spacing.value, spacing.deviation):
+            return _lost("outside-range", thickness=terms.text(spacing.value)), None
+        measured = _measured(echoes, wall, spacing)
+        reading = self._reading(
+            replace(spacing, doubts=wall.doubts + spacing.doubts), mode, measured
         )
+        nearest = float(nearest_reflector(echoes, wall, spacing) * terms.metres)
+        return replace(reading, thinnest=nearest), measured
 
     def _may_be_thin(self, echoes: Echoes, wall: Wall, reading: Reading) -> bool:
         """The search for a thin wall is slow, so it runs only where no plain train is found."""
         if self._terms.least > OVERLAPPING or self._terms.table.mode in (1, 2):
             return False
-        if not reading.thickness or any(each.code == "delay-line" for each in wall.doubts):
+        if not reading.thickness or wall.has_doubt("delay-line"):
             return True
         # The ringing of a thin wall leaves no silence between the echoes that seem to stand out.
-        first, second = [*([] if wall.surface is None else [wall.surface]), *wall.backs][:2]
+        first, second = wall.members[:2]
         start, end = echoes.times[[first, second]]
         quietest = min(map(echoes.trace.height, np.linspace(start, end, 9)))
-        return (
-            end - start < OVERLAPPING
-            or quietest > echoes.heights[second] / 4
-            or (bool(reading.notices) and end - start < 8 * OVERLAPPING)
-        )
-
-    def _is_thin(self, echoes: Echoes, wall: Wall, reading: Reading, thin: ThinWall) -> bool:
-        """A surface's echo may ring as a thin wall does, but then a clear back wall follows it."""
-        is_doubted = any(each.code == "delay-line" for each in wall.doubts)
-        if is_doubted or not reading.thickness or (thin.spacing and not thin.spacing.doubts):
+        if end - start < OVERLAPPING * (8 if reading.notices else 1):
             return True
-        return (
-            bool(echoes.times[wall.backs[len(wall.backs) > 1]] < thin.times[-1])
-            if len(thin.times)
-            else False
-        )
+        return bool(quietest > echoes.heights[second] / 4)
 
-    def _of_thin(self, thin: ThinWall) -> Reading:
-        if thin.spacing is None:
-            return Reading(None, None, [notice("steady-ringing")])
-        delays = [self._band.seconds(time) for time in thin.times.tolist()]
-        surface = delays.pop(0) if thin.has_surface and delays else None
-        return replace(self._reading(thin.spacing, 3), echoes=delays, surface=surface)
-
-    def _reading(self, spacing: Spacing, mode: int) -> Reading:
+    def _reading(self, spacing: Spacing | None, mode: int, measured: Measured) -> Reading:
+        if spacing is None:
+            return _lost("steady-ringing")
         value, deviation = (
             float(x * self._terms.metres) for x in (spacing.value, spacing.deviation)
         )
-        return Reading(value, deviation, spacing.doubts, mode=mode, thinnest=value)
+        delays = [self._band.seconds(time) for time in measured.times.tolist()]
+        surface = delays.pop(0) if measured.has_surface and delays else None
+        return Reading(value, deviation, spacing.doubts, delays, surface, mode, value)
 
     def _alarm(self, reading: Reading) -> Literal["low", "high"] | None:
         low, high = self._terms.table.alarm or (0, np.inf)
         if reading.thinnest and reading.thinnest < low:
             return "low"
         return "high" if reading.thickness and reading.thickness > high else None
+
+
+def _measured(echoes: Echoes, wall: Wall, spacing: Spacing) -> Measured:
+    has_surface = wall.surface is not None
+    used = wall.members if spacing.end is None else wall.members[: 1 + has_surface]
+    times, deviations = echoes.times[used], echoes.deviations[used]
+    gains = echoes.heights[used] * np.exp(1j * echoes.phases[used])
+    if spacing.end is None:
+        return Measured(times, deviations, gains, has_surface)
+    ends = np.array([spacing.end - spacing.value, spacing.end])[-len(used) :]
+    if np.abs(ends - times).max() < spacing.deviation + 3 * deviations.min():
+        return Measured(times, deviations, gains, has_surface)
+    # Their peaks are not where these echoes arrived.
+    deviations = np.full(len(ends), spacing.deviation / len(ends) ** 0.5)
+    return Measured(ends, deviations, gains, has_surface, max(np.abs(ends - times).max(), 1) + 0.1)
+
+
+def _is_thin(wall: Wall, plain: Measured | None, spacing: Spacing | None, thin: Measured) -> bool:
+    """A surface's echo may ring as a thin wall does, but then a clear back wall follows it."""
+    if plain is None or wall.has_doubt("delay-line") or (spacing and not spacing.doubts):
+        return True
+    return bool(plain.times[1] < thin.times.max(initial=-np.inf))
+
+
+def _lost(code: str, **values: str) -> Reading:
+    return Reading(None, None, [notice(code, **values)])

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tauscope.model.notices import Notice, notice
-from tauscope.model.thickness.choice import Wall
 from tauscope.model.thickness.echoes import MOVED, Echoes
 from tauscope.model.thickness.terms import Spacing, Terms
+from tauscope.model.thickness.wall import Wall
 
 # A couplant and the beam's spreading turn each echo of a real wall by some tens of degrees.
 _TURN_ALIKE, _TURN_ALTERNATING = 0.55, 0.25  # radians

@@ -1,12 +1,11 @@
 """A wall so thin that its echoes overlap: one fading train is fitted to the trace itself."""
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 from scipy import fft
 
 from tauscope.model.notices import notice
 from tauscope.model.thickness.echoes import Echoes
+from tauscope.model.thickness.paths import Measured
 from tauscope.model.thickness.spacing import cycle_slip
 from tauscope.model.thickness.terms import Spacing, Terms
 
@@ -25,17 +24,6 @@ _OWN_TONE = 0.08  # of the probe's frequency
 _NAMES = _START, _SPACING, _DECAY, _LOSS = range(4)
 _STEPS = np.vstack([np.zeros(4), 1e-4 * np.eye(4)])
 _SPREADS = np.array([0.5, 0.5, 1.0, 0.5])
-
-
-@dataclass(frozen=True, eq=False)
-class ThinWall:
-    """`times` and `gains` are the echoes', the lead's first. It may be a surface's."""
-
-    spacing: Spacing | None
-    times: np.ndarray
-    gains: np.ndarray
-    has_surface: bool
-    deviation: float
 
 
 class _Ringing:
@@ -99,8 +87,8 @@ class _Ringing:
         return values, covariance[:, _SPACING, _SPACING] / 2
 
 
-def thin_wall(echoes: Echoes, terms: Terms) -> ThinWall | None:
-    """None if the first strong echo does not ring on as a wall does."""
+def thin_wall(echoes: Echoes, terms: Terms) -> tuple[Spacing | None, Measured] | None:
+    """None if the first strong echo does not ring on as a wall does. A tone has no spacing."""
     trace, band = echoes.trace, echoes.trace.band
     top = echoes.heights[echoes.is_inside].max(initial=0)
     lead = band.first - 3
@@ -154,10 +142,13 @@ def thin_wall(echoes: Echoes, terms: Terms) -> ThinWall | None:
     has_surface = has_onset and not (0.4 < abs(ratio) < 2.5 and ratio.real > 0)
     # What the fit misses is no white noise.
     deviation = float(np.sqrt(variances[best] * max(costs[best] / freedom, 0.1)) * 3)
-    wall = ThinWall(None, times[is_heard], sizes[is_heard], has_surface, deviation)
+    deviations = deviation * (numbers + 1)
+    measured = Measured(
+        times[is_heard], deviations[is_heard], sizes[is_heard], has_surface, spacing
+    )
     _, early, _, late = (np.abs(each).mean() for each in np.array_split(ringing.values, 4))
     if late > _STEADY * early and not has_onset:
-        return wall
+        return None, measured
     is_rival = is_near & (np.abs(spacings - spacing) > 0.15)
     may_ring = np.any((spacings < LEAST_SPACING) & (costs < _RIVAL**0.5 * costs[best] + 2))
     if may_ring and has_onset and not has_surface:
@@ -173,7 +164,7 @@ def thin_wall(echoes: Echoes, terms: Terms) -> ThinWall | None:
         is_own = abs(cycles - round(cycles)) < _OWN_TONE * abs(spacing * band.turn) / (2 * np.pi)
         if is_own or terms.least < LEAST_SPACING:
             deviation, doubts = max(deviation, spacing / 4), [notice("overlapping-train")]
-    return replace(wall, spacing=Spacing(spacing, deviation, doubts))
+    return Spacing(spacing, deviation, doubts), measured
 
 
 def _starts(

@@ -4,26 +4,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from tauscope.model.thickness.choice import Wall
-from tauscope.model.thickness.echoes import Echoes
+from tauscope.model.thickness.echoes import FAINT, Echoes
 from tauscope.model.thickness.pairs import REACH, Pair, Pairs
-from tauscope.model.thickness.terms import Terms
+from tauscope.model.thickness.terms import Spacing, Terms
+from tauscope.model.thickness.wall import Wall
 
-_WEAKEST = 0.15  # of the back wall's echo
 _OVER_GRAIN = 4.5  # times the clutter's amplitude: there are many places for a flaw to seem to be
 _LOOKED_AT = 4  # echoes of the back wall
 _TWO_ECHOES = 0.25  # of the weaker one's height, that a true pair leaves as misfit at most
 _UNLIKE = 0.04  # the misfit from which an echo is tried as a pair
 
 
-def nearest_reflector(echoes: Echoes, wall: Wall, spacing: float) -> float:
-    """Its time after the surface, where the back wall's is `spacing`."""
+def nearest_reflector(echoes: Echoes, wall: Wall, spacing: Spacing) -> float:
+    """Its time after the surface."""
     back = wall.backs[0]
-    depths = spacing + echoes.times - echoes.times[back]
-    least = np.maximum(_WEAKEST * echoes.heights[back], _OVER_GRAIN * echoes.clutter)
+    depths = (
+        echoes.times - (echoes.times[back] if spacing.end is None else spacing.end) + spacing.value
+    )
+    least = np.maximum(FAINT * echoes.heights[back], _OVER_GRAIN * echoes.clutter)
     is_flaw = echoes.is_reflector & (echoes.heights > least)
-    is_flaw &= (depths > REACH) & (depths < spacing - REACH / 2)
-    return min([spacing, *wall.others, *depths[is_flaw].tolist()])
+    is_flaw &= (
+        (depths > REACH)
+        & (depths < spacing.value - REACH / 2)
+        & (echoes.times < echoes.times[back])
+    )
+    return min([spacing.value, *wall.others, *depths[is_flaw].tolist()])
 
 
 def beside_a_pit(echoes: Echoes, wall: Wall, pairs: Pairs, terms: Terms) -> Wall:
@@ -38,7 +43,7 @@ def beside_a_pit(echoes: Echoes, wall: Wall, pairs: Pairs, terms: Terms) -> Wall
         if not echoes.may_clip[back]:
             own = echoes.residual + echoes.spectra[parts].sum(axis=0)
             pair = pairs.near(own, echoes.times[back], echoes.noise)
-            is_clear = pair.ratio > max(_WEAKEST, 3 * echoes.clutter[back] / echoes.heights[back])
+            is_clear = pair.ratio > max(FAINT, 3 * echoes.clutter[back] / echoes.heights[back])
             if is_clear and pair.misfit < _TWO_ECHOES * pair.ratio:
                 found.append((number, pair))
     if len(found) > 1:

@@ -1,19 +1,21 @@
 """Trains of evenly spaced echoes, from the echoes' times and heights."""
 
 from bisect import bisect
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from math import cos, exp, hypot, log, sqrt, tau
 
 import numpy as np
 
-from tauscope.model.thickness.echoes import Echoes
+from tauscope.model.thickness.echoes import EQUAL, HUMPS, Echoes
+from tauscope.model.thickness.terms import OVERLAP, Terms
 
-OVERLAP = 2.0  # cells within which another echo spoils one of a train
+_LEADS, _FOLLOWERS = 3, 4  # the strongest echoes, from which trains are tried
+_PROVEN = 4.0  # nats of evidence
 _USUAL_FADING, _ANY_FADING, _UNEVEN = -0.4, 0.7, 0.3  # nepers from one echo to the next
 _ODD_HEIGHT = 3.0  # nats at most against an echo of the wrong height: a stray may lie on it
 _MISSING = 0.3  # of its expected height, below which an echo is not there
 _MOST_SKIPPED = 2
-_ROUGH = 0.1  # nepers by which a rough wall's echoes differ from an even fading
 
 
 @dataclass(frozen=True)
@@ -35,12 +37,16 @@ class Train:
     def lead(self) -> int:
         return self.members[0]
 
+    @property
+    def is_sure(self) -> bool:
+        return self.evidence > _PROVEN
+
 
 class Trains:
     """No train has an echo near the `hidden` times, and none misses one there."""
 
-    def __init__(self, echoes: Echoes, hidden: tuple[float, ...] = ()) -> None:
-        self.echoes, self.hidden = echoes, hidden
+    def __init__(self, echoes: Echoes, terms: Terms, hidden: tuple[float, ...] = ()) -> None:
+        self.echoes, self.terms, self.hidden = echoes, terms, hidden
         band, heights = echoes.trace.band, echoes.heights
         self._times, self._heights = echoes.arrivals.tolist(), heights.tolist()
         self._slacks, self._clutter = echoes.slacks.tolist(), echoes.clutter.tolist()
@@ -53,9 +59,9 @@ class Trains:
 
     def _is_hidden(self, time: float) -> bool:
         """A strong echo has a tail."""
-        return any(-OVERLAP < time - each < 2 * OVERLAP for each in self.hidden)
+        return any(-OVERLAP < time - each < HUMPS for each in self.hidden)
 
-    def nearest(self, time: float) -> int:
+    def _nearest(self, time: float) -> int:
         after = min(bisect(self._times, time), len(self._times) - 1)
         return after - (after > 0 and time - self._times[after - 1] < self._times[after] - time)
 
@@ -75,7 +81,7 @@ class Trains:
                 break
             if self._is_hidden(time):
                 continue
-            echo, ahead = self.nearest(time), steps / base
+            echo, ahead = self._nearest(time), steps / base
             slack = hypot(slacks[echo], (1 + ahead) * slacks[last], ahead * slacks[members[anchor]])
             off = (times[echo] - time) / slack
             odd = min(log(heights[echo] / height) ** 2 / (2 * spread**2), _ODD_HEIGHT)
@@ -107,39 +113,71 @@ class Trains:
         peak = 2 * exp(4 * (abs(bend) - 1)) if may_invert else 4 * exp(4 * (bend - 1))
         return log(0.5 + 0.6 * peak)
 
-    def finer(self, train: Train) -> list[Train]:
-        """Those of which this one may be every second, third or fifth echo."""
-        found = []
-        for part in (2, 3, 5):
+    def begun(self, lead: int, seconds: np.ndarray) -> list[Train]:
+        """The proven trains of this lead and one of the strongest `seconds`, the best first."""
+        found = (self.followed(lead, each) for each in self.echoes.strongest(seconds, _FOLLOWERS))
+        return sorted(filter(self._is_proven, found), key=lambda train: -train.strength)
+
+    @cached_property
+    def proven(self) -> list[Train]:
+        """Those of the strong echoes, the best first."""
+        echoes, found = self.echoes, list[Train]()
+        for lead in sorted({echoes.first_strong, *echoes.strongest(self.is_open, _LEADS)}):
+            after = echoes.arrivals - echoes.arrivals[lead]
+            later = self.is_open & (after > OVERLAP)
+            within = later & self.terms.gate(after)
+            seconds = {*echoes.strongest(later), *echoes.strongest(within, _FOLLOWERS)}
+            for second in sorted({*seconds, *np.flatnonzero(within & echoes.is_reflector)[:2]}):
+                # The rest of a train is nothing new.
+                if not any(lead in each.members[1:] and second in each.members for each in found):
+                    train = self.followed(lead, int(second))
+                    found += [train] * self._is_proven(train)
+        return sorted(found, key=lambda train: -train.strength)
+
+    def finest(self, train: Train) -> Train:
+        """This one may be every second, third or fifth echo of another that is as strong."""
+        least = EQUAL * self._heights[train.members[1]]
+        for part in (5, 3, 2):
             time = self._times[train.lead] + train.spacing / part
-            echo = self.nearest(time)
-            is_between = train.lead < echo < train.members[1] and self.is_open[echo]
-            if is_between and abs(self._times[echo] - time) < 1:
-                found.append(self.followed(train.lead, echo))
-        return [each for each in found if train.members[1] in each.members]
+            echo = self._nearest(time)
+            if train.lead < echo < train.members[1] and abs(self._times[echo] - time) < 1:
+                finer = self.followed(train.lead, echo)
+                is_whole = len(finer.members) > 3 and train.members[1] in finer.members
+                is_strong = self.is_open[echo] and self._heights[echo] > least
+                if is_whole and is_strong and self._is_proven(finer):
+                    return finer
+        return train
 
-    def standing_out(self, train: Train, skipped: int) -> tuple[float, int, int]:
-        """A wall's echoes fade evenly. If every second or third stands out, two reflectors share
-        the train. Gives the deviations by which they do, that count, and the first one's number.
+    def with_weak_surface(self, train: Train) -> Train:
+        """A plastic's surface may reflect less than its back wall, but has the other sign."""
+        echo = self.clear_at(self._times[train.lead] - train.spacing)
+        if echo is None or not self.echoes.are_opposite(echo, train.lead):
+            return train
+        if self.echoes.are_opposite(*train.members[:2]):
+            return train
+        numbers = (0, *(number + 1 for number in train.numbers))
+        return replace(train, members=(echo, *train.members), numbers=numbers)
 
-        The first `skipped` members do not count.
-        """
-        echoes, members = self.echoes, np.array(train.members[skipped:])
-        numbers = np.array(train.numbers[skipped:])[
-            is_whole := echoes.is_clear[members] & ~echoes.may_clip[members]
-        ]
-        members, best = members[is_whole], (0.0, 1, 0)
-        if len(members) < 3:
-            return best
-        heights = echoes.heights[members]
-        weights = 1 / np.hypot(1, echoes.clutter[members] / heights / _ROUGH)
-        kinds = [(count, first) for count in (2, 3) for first in range(count)]
-        columns = np.array([np.log(heights), *(numbers % n == first for n, first in kinds)]).T
-        trend = np.linalg.qr(weights[:, None] * np.vander(numbers, 2 + (len(members) > 6)))[0]
-        columns *= weights[:, None]
-        columns -= trend @ (trend.T @ columns)
-        for kind, column in zip(kinds, columns.T[1:], strict=True):
-            along = column @ columns[:, 0] / (np.linalg.norm(column) + 1e-6)
-            left = columns[:, 0] @ columns[:, 0] - along**2 + 2 * _ROUGH**2
-            best = max(best, (along / sqrt(left / (len(members) - trend.shape[1] + 1)), *kind))
-        return best
+    def clear_at(self, time: float) -> int | None:
+        echo = self._nearest(time)
+        return echo if self.echoes.is_clear[echo] and abs(self._times[echo] - time) < 1 else None
+
+    def outsiders(self, train: Train, share: float) -> int:
+        """The echoes that the train does not account for, from that share of its second up."""
+        least = share * self._heights[train.members[1]]
+        others = self.is_open & self.echoes.is_reflector & (self.echoes.heights > least)
+        others[list(train.members)] = False
+        return int(np.count_nonzero(others))
+
+    def _is_proven(self, train: Train) -> bool:
+        """The more other echoes there are, the more of them line up by chance."""
+        lead, second = train.members[:2]
+        if not (self.echoes.is_clear[lead] and self.echoes.is_clear[second]):
+            return train.evidence > 3 * _PROVEN
+        is_plain = self.terms.trips(self._times[lead], train.spacing) == 1
+        is_plain = is_plain and not (self.hidden and lead == self.echoes.first_strong)
+        if len(train.members) == 2:
+            return is_plain and not self.terms.has_surface
+        if not (others := self.outsiders(train, EQUAL)):
+            return train.evidence > 0
+        return train.evidence + _PROVEN / 2 * (is_plain - train.breaks_off) > _PROVEN + log(others)
