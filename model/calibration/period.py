@@ -12,6 +12,7 @@ _CANDIDATES, _MULTIPLES = 24, 64
 _SHORTEST = 8  # samples
 _FINE = 16
 _ECHO_LOBES = 400  # a wall's echoes come at most so many of the correlation's lobes apart
+_FEW = 8  # periods, which must be much alike: a water path repeats once or twice, and roughly
 _PIECES = 48
 _EVEN = 0.08  # by which the energy of one such period may differ from the usual
 _SLIP = 0.3  # samples over the whole recording, within which a round period is taken
@@ -58,7 +59,8 @@ def _period_of(values: np.ndarray) -> float | None:
         is_even = len(heights) and heights.min() + doubt > _LASTING * (heights.max() - doubt)
         if is_even and _is_lasting(values, period):
             period = _shortest(likeness, period)
-            if period > _ECHO_LOBES * lobe or _is_even(energy, period):
+            is_alike = count > _FEW * period or heights[0] > _LASTING * _signal_share(values)
+            if is_alike and (period > _ECHO_LOBES * lobe or _is_even(energy, period)):
                 return period
     return None
 
@@ -74,6 +76,12 @@ def _comes_once(power: np.ndarray) -> bool:
     )
 
 
+def _signal_share(values: np.ndarray) -> float:
+    """Of the energy, if most of the samples hold noise alone. It errs on the low side."""
+    power = np.abs(values[:: len(values) // 65536 + 1]) ** 2
+    return float(1 - 2.5 * np.median(power) / power.mean())
+
+
 def _is_even(energy: np.ndarray, period: float) -> bool:
     """A wall's echoes may hardly fade, but they do not fill each period alike from first to last.
 
@@ -81,29 +89,17 @@ def _is_even(energy: np.ndarray, period: float) -> bool:
     """
     count = int(len(energy) / period)
     each = -(-count // _PIECES)
-    if (pieces := count // each) < 2:
-        return True
     # Pieces begin where the period is quiet, as a pulse on their edge may fall to either side.
-    starts = np.linspace(0, period, 16, endpoint=False)[:, None] + each * period * np.arange(
-        pieces + 1
-    )
-    sums = np.interp(
-        np.minimum(starts, len(energy) - 1).ravel(), np.arange(len(energy)), energy
-    ).reshape(starts.shape)
-    first = int(np.argmin(np.diff(sums[:, :-1].sum(axis=1), append=np.inf)))
-    levels = np.diff(sums[first, starts[first] < len(energy) + period / 16])
-    if len(levels) < 2:
-        levels = np.diff(sums[0])
+    starts = period * (np.arange(16)[:, None] / 16 + each * np.arange(count // each + 1))
+    sums = energy[np.minimum(starts.astype(int), len(energy) - 1)]
+    quiet = int(np.argmin(np.diff(sums[:, :-1].sum(axis=1))))
+    levels = np.diff(sums[quiet, starts[quiet] < len(energy) + period / 16])
+    levels = levels if len(levels) > 1 else np.diff(sums[0])
     usual = np.median(levels)
-    # Over many periods a gain may fade and swell, which no single shot is long enough to mimic.
-    allowed = (
-        0.9
-        if each > 1
-        else _EVEN + 5 * np.median(np.abs(np.diff(levels, 2))) / usual * (len(levels) > 6)
-        if len(levels) > 2
-        else _EVEN
-    )
-    return bool(np.abs(levels - usual).max() <= allowed * usual)
+    if each > 1:  # a gain may fade and swell over so many
+        return bool(levels.min() > usual / 10 and levels.max() < 3 * usual)
+    noise = np.median(np.abs(np.diff(levels, 2))) if len(levels) > 6 else 0
+    return bool(np.abs(levels - usual).max() <= _EVEN * usual + 5 * noise)
 
 
 def _at_multiples(likeness: np.ndarray, period: float) -> np.ndarray:

@@ -76,14 +76,22 @@ class ShotMap:
                 is_sent = True
             else:
                 is_sent = (is_early or is_periodic) and (likeness or 1) < _ALIKE
-        return (first.first, ringing_end(self.envelope, first, others, usual)) if is_sent else None
+        if not is_sent:
+            return None
+        last = first  # it may be several bursts that clip, one hard on the other
+        while len(others) > 1 and self._clips(others[0]) and others[0].first < last.last + usual:
+            last, *others = others
+        return first.first, ringing_end(self.envelope, last, others, usual)
 
     def cleanest_echo(self, within: Span) -> Cut:
         """Of those that peak `within`."""
         found = [burst for burst in self.bursts if within[0] <= burst.peak < within[1]]
         if not found:
             raise InputError("no echo stands out of the noise")
-        best = max(found, key=self._merit)
+        # What comes before the first strong echo may be crosstalk.
+        top = max(burst.height for burst in found)
+        first = next(burst for burst in found if burst.height > top / 2)
+        best = max(found, key=lambda each: self._merit(each) / (1 + 99 * (each.peak < first.peak)))
         if not self.do_shots_differ:
             return Cut(self._widened(best))
         # The echoes move from shot to shot, so single shots must show their ends.

@@ -14,7 +14,6 @@ from tauscope.model.thickness.wall import Wall
 
 _STANDS_OUT = 2.5  # times the train's own trend, from which its lead is a surface's echo
 _ENOUGH = 5  # echoes, after which those that follow a surface's repeat are not worth the risk
-_SAME_SPACING = 0.3  # cells
 
 
 def choose_wall(echoes: Echoes, terms: Terms) -> Wall:
@@ -60,7 +59,10 @@ def _of_train(train: Train, trains: Trains) -> Wall:
     start, has_surface = echoes.arrivals[train.lead], _has_surface(train, trains)
     if has_surface:
         train = _before_repeats(train, trains)
-    train, rival = without_flaw(train, trains, has_surface)
+    # Where the echoes of two walls coincide, they stand out as well.
+    shared = {echo for other in trains.beside(whole) for echo in other.members} - {train.lead}
+    is_alone = not shared.intersection(train.members[:_ENOUGH])
+    train, rival = without_flaw(train, trains, has_surface) if is_alone else (train, None)
     if not terms.allows(train.spacing):
         return Wall().doubted("outside-range", thickness=terms.text(train.spacing))
     if has_surface:
@@ -110,11 +112,7 @@ def _before_repeats(train: Train, trains: Trains) -> Train:
 def _beside_rivals(wall: Wall, train: Train, trains: Trains) -> Wall:
     """A beam across a step hears a train of each wall."""
     terms, rivals = trains.terms, []
-    for other in trains.proven:
-        finer, coarser = sorted((other.spacing, train.spacing))
-        is_multiple = abs(coarser - round(coarser / finer) * finer) < _SAME_SPACING
-        if is_multiple or len(set(other.members) - set(train.members)) < 2:
-            continue
+    for other in trains.beside(train):
         # It is a wall only if it begins at the same surface.
         start = trains.echoes.arrivals[other.lead] - wall.origin
         is_wall = abs(start - round(start / other.spacing) * other.spacing) < 1

@@ -71,11 +71,15 @@ def _among_others(wall: Wall, trains: Trains, start: float) -> Wall:
     sizes, after = _levelled(trains, start), echoes.arrivals - start
     trips, is_within = after / after[back], terms.gate(after)
     others = trains.is_open & ((echoes.is_reflector & is_within) | (trips > 1))
-    others &= np.abs(trips - np.maximum(np.rint(trips), 1)) * after[back] > HUMPS
+    # Its own humps are no rivals, and nor are its repeats, as long as they fade.
+    is_own = np.abs(trips - np.rint(trips)) * after[back] < HUMPS
+    before = [echoes.trace.height(time - after[back]) for time in echoes.times]
+    others &= ~is_own | ((trips > 1.5) & (echoes.heights > before))
     if wall.doubts and np.any(echoes.heights[others] > RIVAL * echoes.heights[back]):
         return Wall().doubted("pair-among-others")
     least = np.where(is_within, np.where(trips < 1, EQUAL, RIVAL), 1 / RIVAL)
-    if not (rivals := echoes.strongest(others & (sizes > least * sizes[back]))):
+    others &= (sizes > least * sizes[back]) | (is_within & echoes.may_clip)
+    if not (rivals := echoes.strongest(others)):
         return wall
     best, rival = map(terms.text, after[[back, rivals[0]]])
     return wall.doubted("second-wall", best=best, rival=rival)

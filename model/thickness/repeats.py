@@ -1,5 +1,7 @@
 """A delay line's or a water path's repeats. Like a wall's, they make a train from time 0."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tauscope.model.thickness.echoes import EQUAL, FAINT, HUMPS, RIVAL, Echoes
@@ -14,17 +16,24 @@ def without_repeats(echoes: Echoes, terms: Terms) -> tuple[Trains, bool]:
     """Trains that leave the repeats out, if there are any, and whether that is in doubt."""
     plain, first = Trains(echoes, terms), echoes.first_strong
     start, times = echoes.arrivals[first], echoes.arrivals
-    later = np.flatnonzero(echoes.is_clear & (times > start + OVERLAP)).tolist()
-    later = [each for each in later if terms.trips(start, times[each] - start, _LAG) == 1]
-    if not later or terms.has_surface is False:
+    is_later = echoes.is_clear & (times > start + OVERLAP)
+    if not is_later.any() or terms.has_surface is False:
         return plain, False
-    is_strong = echoes.heights[later] > RIVAL * echoes.heights[later].max()
-    own = plain.followed(first, later[np.flatnonzero(is_strong)[-1]])
+    later = np.flatnonzero(is_later).tolist()
+    if later := [each for each in later if terms.trips(start, times[each] - start, _LAG) == 1]:
+        is_strong = echoes.heights[later] > RIVAL * echoes.heights[later].max()
+        repeat = later[np.flatnonzero(is_strong)[-1]]
+    else:
+        # Time 0 may be wrong. A repeat then shows by outshining a whole train before it.
+        (repeat,) = echoes.strongest(is_later)
+        if np.count_nonzero(is_later[:repeat]) < 2:
+            return plain, False
+    own = plain.followed(first, repeat)
     length = times[own.members[1]] - start
     repeats = start + length * np.arange(1, (echoes.trace.band.last - start) / length + 2)
     repeats[np.array(own.numbers[1:]) - 1] = times[list(own.members[1:])]
     without = Trains(echoes, terms, tuple(repeats.tolist()))
-    is_line, is_doubtful = _is_a_line(own, plain, without)
+    is_line, is_doubtful = (_is_a_line if later else _outshines_a_wall)(own, plain, without)
     return without if is_line else plain, is_doubtful
 
 
@@ -72,6 +81,20 @@ def _is_a_line(own: Train, plain: Trains, without: Trains) -> tuple[bool, bool]:
     if not terms.allows(own.spacing):
         return True, not (is_fast or echoes.may_clip[first] or echoes.are_opposite(first, echo))
     return is_fast, is_fast or (is_heard and heights[echo] > RIVAL * heights[repeat])
+
+
+def _outshines_a_wall(own: Train, plain: Trains, without: Trains) -> tuple[bool, bool]:
+    """A flaw's own repeats fade fast, and a wall's do not."""
+    echoes, terms, (first, repeat) = plain.echoes, plain.terms, own.members[:2]
+    after = echoes.arrivals - echoes.arrivals[first]
+    walls = without.begun(first, without.is_open & terms.gate(after) & (after < after[repeat] / 2))
+    if not walls or not walls[0].is_sure:
+        return False, False
+    backs = replace(walls[0], members=walls[0].members[1:], numbers=walls[0].numbers[1:])
+    before = echoes.trace.height(echoes.arrivals[repeat] - backs.spacing)
+    is_line = not _fades_fast(backs, echoes) and RIVAL * echoes.heights[repeat] > before
+    is_sure = terms.has_surface or _fades_fast(own, echoes) or not terms.allows(own.spacing)
+    return is_line, is_line and not is_sure
 
 
 def _fades_fast(train: Train, echoes: Echoes) -> bool:

@@ -12,7 +12,7 @@ from tauscope.model.thickness.wall import Wall
 # A couplant and the beam's spreading turn each echo of a real wall by some tens of degrees.
 _TURN_ALIKE, _TURN_ALTERNATING = 0.55, 0.25  # radians
 _ALTERNATING_COST = 3.0  # nats: it takes a wall between a harder and a softer medium
-SURE_CYCLE = 8.0  # nats: the next cycle is then 3000 times less likely
+_SURE_CYCLE = 8.0  # nats: the next cycle is then 3000 times less likely
 _CLEAR_TURN, _LARGE_TURN = 2.5, 1.0  # deviations, and radians an echo
 _SHARED_MISFIT = 0.8  # of the least: what all echoes have in common moves them alike
 _DRIFT = 0.05  # radians an echo, over the misfit: a loss turns echoes that are unlike the pulse
@@ -76,7 +76,9 @@ def train_spacing(echoes: Echoes, wall: Wall, terms: Terms) -> Spacing:
     doubt = abs(band.turn) * coarse.deviation
     halves, likelihoods = _cycles(turn, doubt, terms.table.alternating)
     spacings = coarse.slope - (turn - np.pi * halves) / band.turn
-    if (is_within := (terms.least <= spacings) & (spacings <= terms.most)).any():
+    # The range chooses among the cycles that the envelopes allow.
+    is_within = (terms.least <= spacings) & (spacings <= terms.most)
+    if np.any(is_within & (likelihoods > likelihoods.max() - _SURE_CYCLE)):
         likelihoods = np.where(is_within, likelihoods, -np.inf)
     best, rival = np.argsort(-likelihoods)[:2]
 
@@ -93,7 +95,7 @@ def train_spacing(echoes: Echoes, wall: Wall, terms: Terms) -> Spacing:
     slip = abs(spacings[rival] - spacings[best])
     # Two real echoes may seem to differ in sign only because they differ in shape.
     is_unproven = len(backs) == 2 and halves[best] % 2 and terms.table.alternating is None
-    if likelihoods[best] - likelihoods[rival] < SURE_CYCLE or (is_unproven and is_within[rival]):
+    if likelihoods[best] - likelihoods[rival] < _SURE_CYCLE or (is_unproven and is_within[rival]):
         return Spacing(value, max(deviation, slip / 2), [cycle_slip(terms, spacings[rival])])
     if bias and left > _LARGE_TURN:
         shift = left / abs(band.turn)

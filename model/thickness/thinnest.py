@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tauscope.model.thickness.echoes import FAINT, Echoes
+from tauscope.model.thickness.echoes import FAINT, RIVAL, Echoes
 from tauscope.model.thickness.pairs import REACH, Pair, Pairs
 from tauscope.model.thickness.terms import Spacing, Terms
 from tauscope.model.thickness.wall import Wall
@@ -38,7 +38,7 @@ def beside_a_pit(echoes: Echoes, wall: Wall, pairs: Pairs, terms: Terms) -> Wall
     near = np.abs(echoes.times[list(backs), None] - echoes.times) < REACH
     if echoes.misfits[list(backs)].max() < _UNLIKE and near.sum() == len(backs):
         return wall
-    found: list[tuple[float, Pair]] = []
+    found: list[tuple[int, Pair]] = []
     for back, number, parts in zip(backs, wall.numbers, near, strict=False):
         if not echoes.may_clip[back]:
             own = echoes.residual + echoes.spectra[parts].sum(axis=0)
@@ -46,34 +46,42 @@ def beside_a_pit(echoes: Echoes, wall: Wall, pairs: Pairs, terms: Terms) -> Wall
             is_clear = pair.ratio > max(FAINT, 3 * echoes.clutter[back] / echoes.heights[back])
             if is_clear and pair.misfit < _TWO_ECHOES * pair.ratio:
                 found.append((number, pair))
-    if len(found) > 1:
-        (first, one), (last, other) = found[0], found[-1]
-        # The stronger of the two may change along the train.
-        early, late = (
-            (pick(other.time, other.time + other.apart) - pick(one.time, one.time + one.apart))
-            / (last - first)
-            for pick in (min, max)
-        )
-        steps = np.array([abs(pair.apart) / (pair.time - wall.origin) * late for _, pair in found])
-        is_exact = len(found) > 2 or all(pair.misfit < _UNLIKE for _, pair in found)
-        if not is_exact or np.abs(steps - (late - early)).max() > _TWO_ECHOES * steps.min():
-            return wall
-        is_pit = one.apart < 0
-    elif (
-        len(backs) == 1
-        and found
-        and _has_plain_surface(echoes, wall)
-        and abs(found[0][1].apart) > 1
-    ):
-        pair = found[0][1]
-        early, late = sorted(pair.time - wall.origin + np.array([0, pair.apart]))
-        is_pit = pair.apart < 0
-    else:
+    spacings = _parting(found, wall.origin) or _precursor(found, echoes, wall)
+    if not spacings:
         return wall
-    best, rival = (late, early) if is_pit else (early, late)
+    best, rival = spacings
     wall = wall.doubted("second-wall", best=terms.text(best), rival=terms.text(rival))
-    return replace(wall, others=(*wall.others, early))
+    return replace(wall, others=(*wall.others, min(spacings)))
 
 
-def _has_plain_surface(echoes: Echoes, wall: Wall) -> bool:
-    return wall.surface is not None and bool(echoes.misfits[wall.surface] < _UNLIKE)
+def _parting(found: list[tuple[int, Pair]], origin: float) -> tuple[float, float] | None:
+    """The stronger wall's spacing and the weaker's, if the pairs part evenly."""
+    if len(found) < 2 or not (len(found) > 2 or all(p.misfit < _UNLIKE for _, p in found)):
+        return None
+    (first, one), (last, other) = found[0], found[-1]
+    # The stronger of the two may change along the train.
+    early, late = (
+        (pick(other.time, other.time + other.apart) - pick(one.time, one.time + one.apart))
+        / (last - first)
+        for pick in (min, max)
+    )
+    steps = np.array([abs(pair.apart) / (pair.time - origin) * late for _, pair in found])
+    if np.abs(steps - (late - early)).max() > _TWO_ECHOES * steps.min():
+        return None
+    return (late, early) if one.apart < 0 else (early, late)
+
+
+def _precursor(
+    found: list[tuple[int, Pair]], echoes: Echoes, wall: Wall
+) -> tuple[float, float] | None:
+    """Likewise for a deep pit, whose second echo stands on its own, or is not heard."""
+    if not found or found[0][0] or (pair := found[0][1]).apart > -1:
+        return None
+    spacing = pair.time - wall.origin
+    if len(wall.backs) > 1:
+        second = wall.backs[1]
+        time = echoes.times[second] + (wall.numbers[1] + 1) * pair.apart
+        is_pit = echoes.trace.height(time) > RIVAL * pair.ratio * echoes.heights[second]
+    else:
+        is_pit = wall.surface is not None and echoes.misfits[wall.surface] < _UNLIKE
+    return (spacing, spacing + pair.apart) if is_pit else None

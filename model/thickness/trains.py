@@ -7,7 +7,7 @@ from math import cos, exp, hypot, log, sqrt, tau
 
 import numpy as np
 
-from tauscope.model.thickness.echoes import EQUAL, HUMPS, Echoes
+from tauscope.model.thickness.echoes import EQUAL, FAINT, HUMPS, Echoes
 from tauscope.model.thickness.terms import OVERLAP, Terms
 
 _LEADS, _FOLLOWERS = 3, 4  # the strongest echoes, from which trains are tried
@@ -16,6 +16,7 @@ _USUAL_FADING, _ANY_FADING, _UNEVEN = -0.4, 0.7, 0.3  # nepers from one echo to 
 _ODD_HEIGHT = 3.0  # nats at most against an echo of the wrong height: a stray may lie on it
 _MISSING = 0.3  # of its expected height, below which an echo is not there
 _MOST_SKIPPED = 2
+_SAME_SPACING = 0.3  # cells
 
 
 @dataclass(frozen=True)
@@ -132,7 +133,26 @@ class Trains:
                 if not any(lead in each.members[1:] and second in each.members for each in found):
                     train = self.followed(lead, int(second))
                     found += [train] * self._is_proven(train)
+        # A thinner wall under a small part of the beam is among the first echoes, not the strong.
+        rest = (
+            self.is_open
+            & echoes.is_reflector
+            & (echoes.heights > FAINT / 2 * self._heights[echoes.first_strong])
+        )
+        rest[[echo for train in found for echo in train.members]] = False
+        if found and rest.sum() > 2:
+            lead, rest[rest.argmax()] = int(rest.argmax()), False
+            found += self.begun(lead, rest)[:1]
         return sorted(found, key=lambda train: -train.strength)
+
+    def beside(self, train: Train) -> list[Train]:
+        """The proven ones that have echoes and a spacing of their own."""
+        found = []
+        for other in self.proven:
+            finer, coarser = sorted((other.spacing, train.spacing))
+            is_multiple = abs(coarser - round(coarser / finer) * finer) < _SAME_SPACING
+            found += [other] * (not is_multiple and len({*other.members} - {*train.members}) > 1)
+        return found
 
     def finest(self, train: Train) -> Train:
         """This one may be every second, third or fifth echo of another that is as strong."""
