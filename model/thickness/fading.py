@@ -27,6 +27,10 @@ def without_flaw(train: Train, trains: Trains, has_surface: bool) -> tuple[Train
     if clearly < _MUST_STAND_OUT or len(kept) < 2:
         return train, count * train.spacing
     members = tuple(train.members[index] for index in kept)
+    # A flaw seldom outshines the wall. It may as well be a step, whose echoes add to the wall's.
+    heights = trains.echoes.heights[list(train.members[has_surface:])]
+    if heights[0] > trains.echoes.heights[members[has_surface]]:
+        return train, count * train.spacing
     numbers = tuple((train.numbers[index] - train.numbers[kept[0]]) // count for index in kept)
     return replace(train, members=members, numbers=numbers, spacing=count * train.spacing), None
 

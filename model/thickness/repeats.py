@@ -22,7 +22,8 @@ def without_repeats(echoes: Echoes, terms: Terms) -> tuple[Trains, bool]:
     later = np.flatnonzero(is_later).tolist()
     if later := [each for each in later if terms.trips(start, times[each] - start, _LAG) == 1]:
         is_strong = echoes.heights[later] > RIVAL * echoes.heights[later].max()
-        repeat = later[np.flatnonzero(is_strong)[-1]]
+        rising = np.flatnonzero(is_strong & echoes.is_reflector[later])
+        repeat = later[rising[-1] if len(rising) else is_strong.argmax()]
     else:
         # Time 0 may be wrong. A repeat then shows by outshining a whole train before it.
         (repeat,) = echoes.strongest(is_later)

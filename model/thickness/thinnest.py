@@ -21,7 +21,7 @@ def nearest_reflector(echoes: Echoes, wall: Wall, spacing: Spacing) -> float:
     depths = (
         echoes.times - (echoes.times[back] if spacing.end is None else spacing.end) + spacing.value
     )
-    least = np.maximum(FAINT * echoes.heights[back], _OVER_GRAIN * echoes.clutter)
+    least = np.clip(_OVER_GRAIN * echoes.clutter, *np.array([1, 2]) * FAINT * echoes.heights[back])
     is_flaw = echoes.is_reflector & (echoes.heights > least)
     is_flaw &= (
         (depths > REACH)
