@@ -10,6 +10,7 @@ from pathlib import Path
 from tauscope.host.calibration.first_setup import FirstSetup, Times, Wishes, between, first_setup
 from tauscope.host.calibration.sample_shots import open_recording
 from tauscope.host.calibration.setup_writer import pulse_beside
+from tauscope.host.commands import init_sweep
 from tauscope.host.commands.arguments import finite, positive
 from tauscope.host.commands.file_arguments import (
     add_capture_arguments,
@@ -29,7 +30,9 @@ _MADE_BY = b"# Made by `tauscope init`"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recording", metavar="RECORDING", help="shots, or period after period")
+    parser.add_argument(
+        "recording", metavar="RECORDING", help="shots, period after period, or a sweep"
+    )
     parser.add_argument(
         "-o",
         "--output",
@@ -66,6 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--band", "the frequencies to use, in Hz"),
     ):
         add(flag, nargs=2, type=finite, metavar=("FROM", "TO"), help=text)
+    init_sweep.add_arguments(parser)
     add_traces_argument(parser)
     add_capture_arguments(parser)
 
@@ -82,6 +86,8 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"{output}: `init` did not write this setup; remove it, or name another")
 
     selection = selection_of(args)
+    if init_sweep.run(args, picture, _flags(selection)):
+        return
     recording = open_recording(args.recording, selection)
     selection = replace(selection, traces=recording.are_traces)
     found = first_setup(recording, wishes, args.start or 0.0)
