@@ -11,7 +11,7 @@ _CLEAR = 6.0  # deviations of the correlation
 _CANDIDATES, _MULTIPLES = 24, 64
 _SHORTEST = 8  # samples
 _FINE = 16
-_ECHO_LOBES = 400  # a wall's echoes come at most so many of the correlation's lobes apart
+_ECHO_LOBES = 200  # a wall's echoes come at most so many of the correlation's lobes apart
 _FEW = 8  # periods, which must be much alike: a water path repeats once or twice, and roughly
 _PIECES = 48
 _EVEN = 0.08  # by which the energy of one such period may differ from the usual
@@ -59,7 +59,8 @@ def _period_of(values: np.ndarray) -> float | None:
         is_even = len(heights) and heights.min() + doubt > _LASTING * (heights.max() - doubt)
         if is_even and _is_lasting(values, period):
             period = _shortest(likeness, period)
-            is_alike = count > _FEW * period or heights[0] > _LASTING * _signal_share(values)
+            least_alike = _LASTING * _signal_share(values) * likeness[0]
+            is_alike = count > _FEW * period or heights[0] > least_alike
             if is_alike and (period > _ECHO_LOBES * lobe or _is_even(energy, period)):
                 return period
     return None

@@ -73,7 +73,10 @@ def _is_a_line(own: Train, plain: Trains, without: Trains) -> tuple[bool, bool]:
     if is_heard and echoes.trace.height(earlier) > RIVAL * heights[echo]:
         return False, False
     if walls and (is_fast or walls[0].is_sure):
-        return is_heard or is_fast or not (is_on_train and terms.allows(own.spacing)), False
+        is_plain = is_fast or not terms.allows(own.spacing)
+        is_line = is_plain or is_heard or not is_on_train
+        is_surface = is_plain or echoes.may_clip[first] or echoes.are_opposite(first, echo)
+        return is_line, is_line and not is_surface
     # One echo is all that speaks for a line. It may as well be of a second wall under the beam.
     for train in plain.proven:
         is_second = train.lead == echo and not is_fast

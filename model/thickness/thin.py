@@ -156,7 +156,7 @@ def thin_wall(echoes: Echoes, terms: Terms) -> tuple[Spacing | None, Measured] |
     doubts = []
     if (is_rival & allowed).any():
         rivals = spacings[is_rival & allowed]
-        deviation = max(deviation, np.abs(rivals - spacing).max() / 2)
+        deviation = max(deviation, np.abs(rivals - spacing).max() / 2, may_ring * spacing / 4)
         doubts = [cycle_slip(terms, rivals[np.argmin(costs[is_rival & allowed])])]
     elif may_ring:
         # A probe rings too, at its own frequency. One tone does not tell the two apart.
