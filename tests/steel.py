@@ -91,6 +91,25 @@ class Wall:
         return np.polyfit(np.arange(len(times)), times, 1)[0] * SPEED / 2
 
 
+@dataclass(frozen=True)
+class Listed(Wall):
+    """Just these echoes, as (delay, gain)."""
+
+    listed: tuple = ()
+
+    def echoes(self):
+        return [(delay, gain, 0.0, 0.0) for delay, gain in self.listed]
+
+
+def back_walls(thickness, gain, start=0.2e-6, ratio=0.7, count=14):
+    """For `Listed`: the train of a wall whose surface is at `start`."""
+    return [(start + 2 * thickness / SPEED * (n + 1), gain * ratio**n) for n in range(count)]
+
+
+def shot_of(*echoes, count=1, **wall):
+    return Listed(1, listed=echoes, **wall).shots(count)
+
+
 def harsh_wall(seed, thickest=50e-3):
     """From 1 mm up. About half of them clip, a delay line's echo or their own first ones."""
     random = np.random.default_rng(seed)

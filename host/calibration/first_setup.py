@@ -12,7 +12,7 @@ from tauscope.host.calibration.sample_shots import Recording, SampleShots
 from tauscope.host.calibration.setup_writer import commented
 from tauscope.host.units import quantity
 from tauscope.model.calibration.bursts import Span
-from tauscope.model.calibration.chirp import find_chirp
+from tauscope.model.calibration.chirp import Chirp, find_chirp
 from tauscope.model.calibration.response import Echo
 from tauscope.model.calibration.shot_map import Cut
 from tauscope.model.errors import InputError
@@ -67,7 +67,7 @@ class FirstSetup:
     window: Times
     bands: tuple[int, int] | None = None
     notices: list[Notice] = field(default_factory=list)
-    is_chirp: bool = False
+    chirp: Chirp | None = None
 
     @property
     def peak(self) -> float:
@@ -100,7 +100,7 @@ class FirstSetup:
 
         pulse, sampler, timing = tomlkit.table(), tomlkit.table(), tomlkit.table()
         cut = f"The echo at {quantity(self.peak, 's', 4)}, cut from {between(self.cut, 's')}."
-        if self.is_chirp:
+        if self.chirp:
             cut = f"An ideal chirp like the one heard from {between(self.cut, 's')}."
         pulse.add(note(cut + (f" The bands follow it: {between(band, 'Hz')}." if band else "")))
         pulse["file"] = pulse_name
@@ -147,7 +147,7 @@ def first_setup(recording: Recording, wishes: Wishes, zero: float) -> FirstSetup
     folded = None if recording.are_traces else period
     layout, notices = shots.layout, list(recording.signal.notices)
     transmit: Span | None = None
-    chirp = None if wishes.echo else _chirp(shots)
+    chirp = None if wishes.echo else find_chirp(layout.shots.mean(axis=0))
     if wishes.transmit is None and not chirp:
         has_surface = wishes.is_gauge and wishes.mode != 1
         fired = -shots.start * shots.rate
@@ -158,7 +158,9 @@ def first_setup(recording: Recording, wishes: Wishes, zero: float) -> FirstSetup
     if wishes.window:
         within = _span(shots, wishes.window, folded, "--window", LEAST_ECHO)
 
-    cut, echo, doubts = (*chirp, []) if chirp else _pulse(recording, shots, wishes, within, folded)
+    cut, echo, doubts = (
+        _ideal(chirp, shots) if chirp else _pulse(recording, shots, wishes, within, folded)
+    )
     notices += doubts
 
     window = wishes.window
@@ -193,7 +195,7 @@ def first_setup(recording: Recording, wishes: Wishes, zero: float) -> FirstSetup
         window,
         None,
         notices,
-        bool(chirp),
+        chirp,
     )
     return _with_band(found, wishes.band) if wishes.band else found
 
@@ -219,17 +221,14 @@ def _shots(recording: Recording, wishes: Wishes, zero: float) -> tuple[float | N
     return None, recording.shots(None, zero)
 
 
-def _chirp(shots: SampleShots) -> tuple[Span, Echo] | None:
-    """An ideal one, since what is heard of it holds the room's echoes too."""
-    mean = shots.layout.shots.mean(axis=0)
-    if not (chirp := find_chirp(mean)):
-        return None
-    values = chirp.waveform()
+def _ideal(chirp: Chirp, shots: SampleShots) -> tuple[Span, Echo, list[Notice]]:
+    """What is heard of a chirp holds the room's echoes too, so it is no pulse."""
+    mean, values = shots.layout.shots.mean(axis=0), chirp.waveform()
     gain = np.vdot(values, mean[chirp.first : chirp.last])
     values = values * gain / abs(gain)
     values = values if np.iscomplexobj(mean) else values.real
     echo = Echo(values, (len(values) - 1) / 2, 0.0, len(shots.layout.shots), 0.0, 0.0)
-    return (chirp.first, chirp.last), echo
+    return (chirp.first, chirp.last), echo, []
 
 
 def _pulse(

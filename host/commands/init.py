@@ -96,6 +96,9 @@ def run(args: argparse.Namespace) -> None:
     notices = list(dict.fromkeys(found.notices + design.notices + unfit))
     low, high = (design.bands[[0, -1]] / design.length).tolist()
     band = 0.0 if design.survey.is_low_pass else low, high
+    if found.chirp and not wishes.band:
+        start, end = sorted((found.chirp.start, found.chirp.end))
+        band = float(start * recording.rate), float(end * recording.rate)
 
     from tauscope.host.outputs.first_figure import first_figure  # matplotlib is slow to import
 
@@ -169,7 +172,7 @@ def _summary(found: FirstSetup, band: Times) -> list[str]:
         "period": quantity(found.period, "s", 9) if found.period else "none",
         "transmit": between(found.transmit, "s") if found.transmit else "none",
         "chirp"
-        if found.is_chirp
+        if found.chirp
         else "echo": f"{between(found.cut, 's')}, peak at {quantity(found.peak, 's', 4)}{averaged}",
         "band": between(band, "Hz"),
         "window": between(found.window, "s"),

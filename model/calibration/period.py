@@ -14,7 +14,7 @@ _FINE = 16
 _ECHO_LOBES = 200  # a wall's echoes come at most so many of the correlation's lobes apart
 _FEW = 8  # periods, which must be much alike: a water path repeats once or twice, and roughly
 _PIECES = 48
-_EVEN = 0.08  # by which the energy of one such period may differ from the usual
+_EVEN = 0.03  # by which the energy of one such period may differ from the usual
 _SLIP = 0.3  # samples over the whole recording, within which a round period is taken
 
 
@@ -99,8 +99,9 @@ def _is_even(energy: np.ndarray, period: float) -> bool:
     usual = np.median(levels)
     if each > 1:  # a gain may fade and swell over so many
         return bool(levels.min() > usual / 10 and levels.max() < 3 * usual)
-    noise = np.median(np.abs(np.diff(levels, 2))) if len(levels) > 6 else 0
-    return bool(np.abs(levels - usual).max() <= _EVEN * usual + 5 * noise)
+    noise = np.median(np.abs(np.diff(levels, 2))) if len(levels) > 6 else _EVEN * usual / 3
+    trend = abs(np.polyfit(np.linspace(0, 1, len(levels)), levels, 1)[0])
+    return bool(max(np.abs(levels - usual).max(), trend) <= _EVEN * usual + 5 * noise)
 
 
 def _at_multiples(likeness: np.ndarray, period: float) -> np.ndarray:

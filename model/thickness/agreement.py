@@ -6,31 +6,36 @@ from scipy import fft
 from tauscope.model.checks import band as band_checks
 from tauscope.model.notices import Notice, notice
 from tauscope.model.thickness.echoes import Echoes
-from tauscope.model.thickness.trace import EchoTrace
+from tauscope.model.thickness.paths import Measured
 
 _DEGREE = 6  # jitter of a cell or so shapes the mean's spectrum no more finely than this
-_WEAKEST = 0.015  # of the shots' energy
+_WEAKEST = 0.015  # of the energy of the back wall's echoes
 _SURE = 5.0  # deviations
 _DETUNED = 0.1  # of the carrier, from which the band is worth checking
 
 
-def shots_differ(trace: EchoTrace) -> list[Notice]:
-    """Jitter and coupling scale the mean's spectrum smoothly against the shots' own. Shots of
-    different walls leave ripples in that ratio, which are lags that the two do not share."""
-    sums, band = trace.profile.sums, trace.band
+def shots_differ(echoes: Echoes, measured: Measured) -> list[Notice]:
+    """Jitter and coupling scatter the shots by a smooth multiple of the echoes' spectrum. Shots of
+    different walls leave ripples beside that, which are lags that they do not share."""
+    trace, band, sums = echoes.trace, echoes.trace.band, echoes.trace.profile.sums
     if sums.periods < 2:
         return []
     weights = np.abs(trace.profile.compressor.filter * band.taper) ** 2
-    mean, scatter = np.abs(sums.mean) ** 2 * weights, sums.scatter * weights
-    smooth = np.polynomial.legendre.legvander(2 * band.frequencies, _DEGREE)
-    basis = np.hstack(
-        [smooth * each[:, None] / (each.max() or 1) for each in (mean + scatter, weights)]
-    )
-    lags = np.abs(fft.ifft(scatter - basis @ np.linalg.lstsq(basis, scatter)[0]))
+    scatter = sums.scatter * weights
     noise = np.minimum(trace.noise / band.noise_gain * sums.periods * band.taper**2, scatter)
-    deviation = np.sqrt(np.sum(noise * (2 * scatter - noise)) / (sums.periods - 1)) / band.count
-    is_clear = lags.max() > max(_WEAKEST * np.mean(mean + scatter), _SURE * deviation)
-    return [notice("walls-differ")] * bool(is_clear)
+    deviation = np.sqrt(np.sum(noise * (2 * scatter - noise)) / (sums.periods - 1))
+    energy = np.sum(np.abs(measured.gains[measured.has_surface :]) ** 2)
+    smooth = np.polynomial.legendre.legvander(2 * band.frequencies, _DEGREE)
+    # A transmit pulse stays while the surface moves, and the surface while the coupling changes.
+    is_wall = echoes.is_inside & (echoes.times > measured.times[0] + 1)
+    parts = (echoes.spectra[some].sum(axis=0) for some in (echoes.is_inside, is_wall))
+    for mean in [trace.spectrum, *parts][: 2 + measured.has_surface]:
+        levels = (np.abs(mean) ** 2 + scatter, weights)
+        basis = np.hstack([smooth * each[:, None] / (each.max() or 1) for each in levels])
+        left = scatter - basis @ np.linalg.lstsq(basis, scatter)[0]
+        if np.abs(fft.fft(left)).max() <= max(_WEAKEST * energy, _SURE * deviation):
+            return []
+    return [notice("walls-differ")]
 
 
 def wrong_band(echoes: Echoes) -> list[Notice]:

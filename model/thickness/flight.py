@@ -14,11 +14,11 @@ from tauscope.model.thickness.terms import Spacing, Terms
 from tauscope.model.thickness.trace import Band, half_way
 from tauscope.model.thickness.wall import Wall
 
-_OVERDRIVES = np.geomspace(1, 64, 19)
+_OVERDRIVES = 2 ** (np.arange(19) / 3)
 _SHIFTS = np.linspace(-2, 2, 65)  # cells
 _ALIKE = 0.3  # the misfit up to which an echo is timed as a copy of the pulse
 _FLANK, _CLIPPED_FLANK = 0.12, 0.25  # cells by which a flank may be off
-_USUALLY_EARLY = 0.2  # cells: the flank of an echo that clips by a factor of 3
+_TWICE = 3  # the overdrive that an echo is taken to have, if it clips and fits none
 _TURN = 0.2  # radians by which the beam's spreading turns the back wall's echo
 
 
@@ -55,7 +55,7 @@ class Flight:
         corrected = flanks[-1] + end.early - flanks[0] - start.early
         if start.early and end.misfit < _ALIKE and abs(corrected - fitted.value) < 3 * deviation:
             return Spacing((fitted.value + corrected) / 2, deviation, end=end.time)
-        first, last = [self._terms.zero, *(flanks + clips * _USUALLY_EARLY)][-2:]
+        first, last = [self._terms.zero, *(flanks + clips * self._early[_TWICE])][-2:]
         return Spacing(last - first, deviation, end=last)
 
     def _by_carrier(self, spacing: Spacing, phase: float) -> Spacing:

@@ -78,7 +78,7 @@ class Gauge:
             reading, measured = self._reading(thin[0], 3, thin[1]), thin[1]
         reading = self._unreachable or reading
         notices = reading.notices + wrong_band(echoes)
-        notices += shots_differ(echoes.trace) if reading.thickness else []
+        notices += shots_differ(echoes, measured) if reading.thickness and measured else []
         jitter = shots.jitter(band.response, profile) / periods**0.5 if periods > 1 else 0.0
         if reading.mode == 1:
             moved = jitter / band.response.resolution * self._terms.metres

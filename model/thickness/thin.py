@@ -139,7 +139,7 @@ def thin_wall(echoes: Echoes, terms: Terms) -> tuple[Spacing | None, Measured] |
     sizes = sizes * np.exp(2j * np.pi * band.carrier * times[0])
     is_heard = (np.abs(sizes) ** 2 > 9 * ringing.noise) & (times > band.first)
     ratio = gains[best, 0] / gains[best, 1]
-    has_surface = has_onset and not (0.4 < abs(ratio) < 2.5 and ratio.real > 0)
+    has_surface = bool(has_onset and not (0.4 < abs(ratio) < 2.5 and ratio.real > 0))
     # What the fit misses is no white noise.
     deviation = float(np.sqrt(variances[best] * max(costs[best] / freedom, 0.1)) * 3)
     deviations = deviation * (numbers + 1)
@@ -147,6 +147,8 @@ def thin_wall(echoes: Echoes, terms: Terms) -> tuple[Spacing | None, Measured] |
         times[is_heard], deviations[is_heard], sizes[is_heard], has_surface, spacing
     )
     _, early, _, late = (np.abs(each).mean() for each in np.array_split(ringing.values, 4))
+    if is_heard.sum() < 3:
+        return None
     if late > _STEADY * early and not has_onset:
         return None, measured
     is_rival = is_near & (np.abs(spacings - spacing) > 0.15)

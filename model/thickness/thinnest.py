@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tauscope.model.thickness.echoes import FAINT, RIVAL, Echoes
+from tauscope.model.thickness.echoes import FAINT, HUMPS, RIVAL, Echoes
 from tauscope.model.thickness.pairs import REACH, Pair, Pairs
 from tauscope.model.thickness.terms import Spacing, Terms
 from tauscope.model.thickness.wall import Wall
@@ -17,18 +17,18 @@ _UNLIKE = 0.04  # the misfit from which an echo is tried as a pair
 
 def nearest_reflector(echoes: Echoes, wall: Wall, spacing: Spacing) -> float:
     """Its time after the surface."""
-    back = wall.backs[0]
-    depths = (
-        echoes.times - (echoes.times[back] if spacing.end is None else spacing.end) + spacing.value
-    )
-    least = np.clip(_OVER_GRAIN * echoes.clutter, *np.array([1, 2]) * FAINT * echoes.heights[back])
-    is_flaw = echoes.is_reflector & (echoes.heights > least)
-    is_flaw &= (
-        (depths > REACH)
-        & (depths < spacing.value - REACH / 2)
-        & (echoes.times < echoes.times[back])
-    )
-    return min([spacing.value, *wall.others, *depths[is_flaw].tolist()])
+    back, heights = wall.backs[0], echoes.heights / echoes.heights[wall.backs[0]]
+    end = echoes.times[back] if spacing.end is None else spacing.end
+    depths = echoes.times - end + spacing.value
+    is_inner = (depths > REACH) & (depths < spacing.value - REACH / 2)
+    is_inner &= echoes.is_clear & (heights > FAINT) & (echoes.times < echoes.times[back])
+    is_loud = (heights > 2 * FAINT) | (echoes.heights > _OVER_GRAIN * echoes.clutter)
+    # Among grain or ringing, a reflector shows by coming again: after the wall, or twice as deep.
+    again = np.stack([depths + spacing.value, 2 * depths])[..., None] - depths
+    is_twin = (np.abs(again) < 0.5) & echoes.is_clear & (heights > RIVAL**2 * heights[:, None])
+    is_twin[..., list(wall.backs)] = False
+    is_real = (echoes.is_reflector & is_loud) | (is_twin.any(axis=(0, 2)) & (depths > 2 * HUMPS))
+    return min([spacing.value, *wall.others, *depths[is_inner & is_real].tolist()])
 
 
 def beside_a_pit(echoes: Echoes, wall: Wall, pairs: Pairs, terms: Terms) -> Wall:

@@ -9,8 +9,6 @@ from score import plain
 from score.recordings.commands import Keys, run, verdict_of
 from score.verdicts import Row, Verdict
 
-_SCANNED = 20  # shots of a scan
-
 
 def _wall(result: Keys | None, truth: float, theirs: float, slack: float) -> Verdict:
     """In millimetres."""
@@ -18,12 +16,10 @@ def _wall(result: Keys | None, truth: float, theirs: float, slack: float) -> Ver
     return verdict_of(result, reading - truth, 0, theirs - truth, slack)
 
 
-def _gauged(file: Path | str, speed: float, walls: list[float], *flags: object) -> list[Keys]:
-    if not run("init", file, *flags, "-o", "gauge.toml", "--gauge", "--speed", speed):
-        return []
-    with open("gauge.toml", "a") as setup:
-        setup.write(f"range = {walls}\n")
-    return run("estimate", "gauge.toml", file, *flags, "--block", 1)
+def _gauged(file: Path, speed: float, walls: list[float], *flags: object) -> list[Keys]:
+    """By `init`, and the command that it prints."""
+    made = run("init", file, *flags, "-o", "g.toml", "--gauge", "--speed", speed, "--range", *walls)
+    return run(*made[0]["command"][1:]) if made else []
 
 
 def steel(data: Path) -> Row:
@@ -39,11 +35,10 @@ def steel(data: Path) -> Row:
 
 
 def _scan(name: str, label: str, truth: float, gate: slice, data: Path) -> Row:
-    scan = io.loadmat(data / f"scans/{name}.mat", simplify_cells=True)
-    shots = scan["ptx"][:, np.linspace(0, scan["ptx"].shape[1] - 1, _SCANNED).astype(int)]
-    np.savez("scan.npz", shots=shots, fs=float(scan["fs"]))
-    speed, walls = float(scan["cc"][1]), [0.7e-3 * truth, 1.3e-3 * truth]
-    results = _gauged("scan.npz", speed, walls, "--traces") or [None] * _SCANNED
+    file = data / f"scans/{name}.mat"
+    scan = io.loadmat(file, simplify_cells=True)
+    shots, speed, walls = scan["ptx"], float(scan["cc"][1]), [0.7e-3 * truth, 1.3e-3 * truth]
+    results = _gauged(file, speed, walls) or [None] * shots.shape[1]
     metres = speed / 2 / scan["fs"]
     theirs = [
         1e3 * metres * plain.two_gates(shot, gate, *np.divide(walls, metres)) for shot in shots.T

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from echoes import delays_of, refusal, saved
 from said import warned
-from steel import RATE, Wall, gaussian, ringing
+from steel import RATE, SPEED, Wall, gaussian, ringing
 
 from tauscope.host.calibration.first_setup import Wishes, first_setup
 from tauscope.host.calibration.sample_shots import open_recording
@@ -133,6 +133,78 @@ def test_doubtful_pulses_get_a_warning():
     assert warned(chosen(CONTACT.shots(), echo=(12e-6, 22e-6)))[0] == "pulse-holds-echoes"
 
 
+@pytest.mark.parametrize(("ratio", "is_gauge"), [(0.99, False), (1.01, False), (1.0, True)])
+def test_nor_is_one_that_a_gain_holds_level(ratio, is_gauge):
+    shot = Wall(15e-3, ratio=ratio, loss=0).shots()[200:]
+    assert chosen(shot, speed=SPEED, is_gauge=is_gauge).period is None
+
+
+def test_nor_is_the_carrier_of_a_few_lone_echoes():
+    times = np.arange(3600) / RATE
+    bursts = np.exp(-(((times[:, None] - [8e-6, 52e-6]) / 8e-6) ** 8)).sum(axis=1)
+    assert chosen(bursts * np.sin(2 * np.pi * 3.6e6 * times) + 0.001 * noise(3600)).period is None
+
+
+def test_the_transmit_pulse_lasts_as_long_as_the_probe_rings():
+    times = np.arange(3600) / RATE
+    ring = 10 * np.exp(-times / 1.4e-6) * (np.sin(3e7 * times) + 0.9 * np.sin(2.6e7 * times))
+    echoes = sum(0.2 * 0.7**n * gaussian(times - 14e-6 * (n + 1)) for n in range(4))
+    found = chosen(np.clip(ring + echoes + 0.001 * noise(3600), -1, 1))
+    assert np.abs(ring[times > found.transmit[1]]).max() < 0.2 / 10
+    assert found.transmit[1] < found.window[0] < 13e-6
+    assert found.peak == pytest.approx(14e-6, abs=2e-8)
+
+
+@pytest.mark.parametrize("main", [0.0, 3e-12], ids=["at time 0", "early"])
+def test_a_terahertz_main_pulse_is_no_transmit_pulse(tauscope, main):
+    times, speed = np.arange(-40, 1960) * 0.05e-12, 3e8 / 3.42
+
+    def cycle(delay, width):
+        return (times - delay) / width * np.exp(-(((times - delay) / width) ** 2))
+
+    trace = sum(0.25**n * cycle(main + n * 1e-3 / speed, (0.3 + 0.1 * n) * 1e-12) for n in range(4))
+    np.savetxt(
+        "t.csv", np.c_[times, trace + 2e-4 * noise(2000)], delimiter=",", header="time (s),E"
+    )
+    (made,) = tauscope(
+        "init", "t.csv", "--gauge", "--speed", speed, "-o", "t.toml", "--json"
+    ).objects
+    assert made["transmit"] is None
+    assert made["window"][0] < main == pytest.approx(made["peak"], abs=0.2e-12)
+    (result,) = tauscope(*made["command"][1:], "--json").objects
+    assert result["thickness"] == pytest.approx(0.5e-3, abs=2e-6)
+
+
+def test_a_chirp_that_its_echoes_overlap_is_found_whole():
+    times, random = phases(0.5, 4, 48e3, 0.1), np.random.default_rng(0)
+
+    def heard(delay):
+        age = times - delay  # the loudspeaker gives 30 dB less at the top
+        sweep = np.sin(2 * np.pi * (2e3 + 10e3 / 0.4 * age) * age)
+        return ((age > 0) & (age < 0.2)) * sweep * 10 ** (-1.5 * age / 0.2)
+
+    room = sum(0.15 * random.standard_normal() * heard(at) for at in random.uniform(1e-3, 0.06, 30))
+    found = chosen(heard(0) + room + 0.002 * noise(len(times)), 48e3)
+    assert found.period == pytest.approx(0.5, rel=1e-5)
+    assert found.cut == pytest.approx((0.1, 0.3), abs=4e-3)
+    assert [48e3 * found.chirp.start, 48e3 * found.chirp.end] == pytest.approx([2e3, 12e3], abs=200)
+
+
+def test_a_laptops_chirp(tauscope, data):
+    (made,) = tauscope("init", data / "sonar/laptop.wav", "-o", "s.toml", "--json").objects
+    assert made["period"] == pytest.approx(1, abs=1e-4)
+    assert np.ptp(made["echo"]) == pytest.approx(0.3, abs=0.01)
+    assert made["band"] == pytest.approx([1e3, 15e3], abs=500)
+
+
+def test_a_long_shot_is_looked_at_only_where_it_is_loud():
+    shot = np.random.default_rng(0).integers(-2, 3, 1_500_000).astype(np.int16)
+    shot[900_000:][:1800] = CONTACT.shots()[:, 0]
+    found = chosen(shot)
+    assert found.shots.length < len(shot) / 2
+    assert found.peak == pytest.approx(900_000 / RATE + CONTACT.spacing, abs=2e-8)
+
+
 def test_what_is_refused_leaves_no_file(tauscope):
     saved("shot.npy", CONTACT.shots())
     Path("mine.toml").write_text("period = 1")
@@ -148,6 +220,8 @@ def test_what_is_refused_leaves_no_file(tauscope):
         (["shot.npy", *rate, "--band", 4, 6], "--band"),
         (["shot.npy", *rate, "--period", 1], "check the period"),
         (["shot.npy", *rate, "--gauge"], "--speed"),
+        (["shot.npy", *rate, "--speed", 5920, "--range", 4, 30], "give metres"),
+        (["shot.npy", *rate, "--speed", 5920, "--range", 0.03, 0.004], "lower value first"),
         (["shot.npy", *rate, "-o", "mine.toml"], "did not write"),
         (["shot.npy", *rate, "-o", "shot.npy"], ".toml"),
     ):

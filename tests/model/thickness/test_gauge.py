@@ -1,10 +1,10 @@
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import steel
 from said import warned
-from steel import SPEED, Wall, gaussian, ringing
+from steel import SPEED, Listed, Wall, gaussian, ringing
 
 from tauscope.host.load import load_any_design
 from tauscope.model.designs import response_of
@@ -19,30 +19,9 @@ SHORT = (8e-6, 28e-6)
 NO_THICKNESS = ("no-train", "steady-ringing", "faint-train", "pair-among-others", "two-thicknesses")
 
 
-@dataclass(frozen=True)
-class Listed(Wall):
-    """Just these echoes, as (delay, gain)."""
-
-    listed: tuple = ()
-
-    def echoes(self):
-        return [(delay, gain, 0.0, 0.0) for delay, gain in self.listed]
-
-
 def train(thickness, ratio=0.7, count=6, more=()):
     rows = [(10e-6 + 2 * n * thickness / SPEED, 0.5 * ratio**n) for n in range(count)]
     return Listed(thickness, listed=(*rows, *more), length=30e-6)
-
-
-@pytest.fixture
-def measure(tmp_path):
-    def run(shots, window=(4e-6, 58e-6), **keys):
-        design = load_any_design(steel.setup_file(tmp_path, window, **keys))
-        response = response_of(design)
-        blocks = response.summed(response.spectra([shots.T * 1.0], True), [1] * shots.shape[1])
-        return [Gauge(response).measure(response.profile(block)) for block in blocks]
-
-    return run
 
 
 def assert_right(readings, thickness, within=5e-6):
