@@ -4,6 +4,7 @@ import re
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import tomlkit
@@ -156,7 +157,7 @@ def calibrated_text(
 ) -> str:
     """The setup for `folder`. In its own folder it keeps its comments."""
     if folder.resolve() != path.resolve().parent:
-        keys = setup.model_dump(exclude_unset=True) | {"speed": speed}
+        keys: dict[str, Any] = setup.model_dump(exclude_unset=True) | {"speed": speed}
         if zero is not None:
             keys["thickness"] = (keys.get("thickness") or {}) | {"zero": zero}
         return setup_text(keys, folder)

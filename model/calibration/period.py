@@ -95,7 +95,8 @@ def _is_even(energy: np.ndarray, period: float) -> bool:
     sums = energy[np.minimum(starts.astype(int), len(energy) - 1)]
     quiet = int(np.argmin(np.diff(sums[:, :-1].sum(axis=1))))
     levels = np.diff(sums[quiet, starts[quiet] < len(energy) + period / 16])
-    levels = levels if len(levels) > 1 else np.diff(sums[0])
+    if len(levels) < 2:
+        return True  # `_is_lasting` has compared the two
     usual = np.median(levels)
     if each > 1:  # a gain may fade and swell over so many
         return bool(levels.min() > usual / 10 and levels.max() < 3 * usual)

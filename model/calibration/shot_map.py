@@ -174,7 +174,7 @@ class ShotMap:
         """Whether at most three half cycles reach a third of its peak: a probe rings longer."""
         values = self.shots[0, slice(*burst.span)]
         loud = values[np.abs(values) > np.abs(values).max() / 3]
-        return not np.iscomplexobj(values) and np.count_nonzero(np.diff(np.sign(loud))) <= 2
+        return not np.iscomplexobj(values) and int(np.count_nonzero(np.diff(np.sign(loud)))) <= 2
 
     @cached_property
     def _level(self) -> np.ndarray:

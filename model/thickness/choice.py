@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tauscope.model.thickness import gates
-from tauscope.model.thickness.echoes import EQUAL, RIVAL, Echoes
+from tauscope.model.thickness.echoes import EQUAL, FAINT, RIVAL, Echoes
 from tauscope.model.thickness.fading import rival_spacing, without_flaw
 from tauscope.model.thickness.repeats import may_be_a_line, without_repeats
 from tauscope.model.thickness.terms import OVERLAP, Terms
@@ -104,7 +104,10 @@ def _before_repeats(train: Train, trains: Trains) -> Train:
     for repeat in trains.hidden[:2]:
         before = int(np.count_nonzero(times < repeat))
         off = (repeat - times[0] + train.spacing / 2) % train.spacing - train.spacing / 2
-        if abs(off) < 1.25 * OVERLAP or before > _ENOUGH:
+        is_heard = (
+            trains.echoes.trace.height(repeat) > FAINT * trains.echoes.heights[train.members[1]]
+        )
+        if is_heard and (abs(off) < 1.25 * OVERLAP or before > _ENOUGH):
             kept = min(kept, max(before, 2))
     return replace(train, members=train.members[:kept], numbers=train.numbers[:kept])
 

@@ -81,11 +81,11 @@ class Flight:
         row, column = np.unravel_index(np.argmax(power), power.shape)
         if row == 0:
             return whole
-        column = placed(power[row], np.array([column]))
-        shift = np.interp(column, np.arange(len(_SHIFTS)), _SHIFTS)
-        fit = self._clipped[row] * band.delays(shift)[0]
-        gain, time = np.vdot(fit, own[0]), time + shift[0]
-        near = POINTS_A_CELL * np.arange(-3, 4) + round(POINTS_A_CELL * shift[0])
+        place = placed(power[row], np.array([column]))[0]
+        shift = float(np.interp(place, np.arange(len(_SHIFTS)), _SHIFTS))
+        fit = self._clipped[row] * band.delays(np.array([shift]))[0]
+        gain, time = np.vdot(fit, own[0]), time + shift
+        near = POINTS_A_CELL * np.arange(-3, 4) + round(POINTS_A_CELL * shift)
         left = np.take(band.fine_power(own[0] - gain * fit), near, mode="wrap")
         misfit = float(np.sqrt(left.sum() / band.count) / abs(gain))
         phase = np.angle(gain) + 2 * np.pi * band.carrier * time

@@ -104,8 +104,8 @@ class Trains:
                 break
             else:  # another echo lies on it, or it is as faint as the clutter
                 skipped, evidence = skipped + 1, evidence - 0.5 * (len(members) < 4)
-        steps = zip(members, members[1:], numbers, numbers[1:], strict=False)
-        strength = sum(heights[a] * heights[b] for a, b, m, n in steps if n == m + 1)
+        pairs = zip(members, members[1:], numbers, numbers[1:], strict=False)
+        strength = sum(heights[a] * heights[b] for a, b, m, n in pairs if n == m + 1)
         return Train(tuple(members), tuple(numbers), spacing, evidence, strength, breaks_off)
 
     def _in_step(self, first: int, second: int, third: int, *, may_invert: bool) -> float:
