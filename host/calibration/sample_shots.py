@@ -39,13 +39,13 @@ class Recording:
     are_traces: bool
 
     def period(self) -> float | None:
-        """In seconds. A longer stretch is read only while no period has shown many times."""
+        """In seconds. A longer stretch is read only while no period has shown well."""
         if self.are_traces:
             return None
         length, most = _FIRST_LOOK, min(self.signal.samples, 2 * MAX_PERIOD_SAMPLES)
         while True:
             period = find_period(self._scaled(min(length, most)), self.rate)
-            if length >= most or (period and 16 * period < length):
+            if length >= most or (period and (16 * period < length or length > _FIRST_LOOK)):
                 return period / self.rate if period else None
             length *= 8
 

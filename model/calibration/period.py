@@ -13,6 +13,7 @@ _SHORTEST = 8  # samples
 _FINE = 16
 _ECHO_LOBES = 200  # a wall's echoes come at most so many of the correlation's lobes apart
 _FEW = 8  # periods, which must be much alike: a water path repeats once or twice, and roughly
+_LONG = 1 << 21  # samples, from which the correlation takes much memory
 _PIECES = 48
 _EVEN = 0.03  # by which the energy of one such period may differ from the usual
 _SLIP = 0.3  # samples over the whole recording, within which a round period is taken
@@ -68,13 +69,11 @@ def _period_of(values: np.ndarray) -> float | None:
 
 def _comes_once(power: np.ndarray) -> bool:
     """Whether a long recording is loud for a moment, and else holds only noise."""
-    if len(power) < 1 << 16:
+    if len(power) <= _LONG:
         return False
     levels = power[: len(power) // 256 * 256].reshape(-1, 256).mean(axis=1)
-    loud = np.flatnonzero(levels > 4 * np.median(levels))
-    return bool(
-        len(loud) and levels.max() > 100 * np.median(levels) and np.ptp(loud) < len(levels) / 20
-    )
+    loud = np.flatnonzero(levels > 2 * np.median(levels))
+    return bool(levels.max() > 4 * np.median(levels) and np.ptp(loud) < len(levels) / 20)
 
 
 def _signal_share(values: np.ndarray) -> float:

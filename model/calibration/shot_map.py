@@ -7,7 +7,14 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from tauscope.model.calibration.bursts import CLEAN_ENOUGH, Burst, Span, bursts_of, ringing_end
+from tauscope.model.calibration.bursts import (
+    CLEAN_ENOUGH,
+    Burst,
+    Span,
+    bursts_of,
+    quiet_level,
+    ringing_end,
+)
 from tauscope.model.calibration.response import Echo, average_echo
 from tauscope.model.errors import InputError
 
@@ -139,7 +146,11 @@ class ShotMap:
         if not bursts:
             return within
         strongest, (low, high) = max(bursts, key=lambda burst: burst.height), within
-        bursts = [each for each in bursts if each.height > _WEAKEST * strongest.height]
+        # In a long shot, noise has many chances to pass for a late echo.
+        noise = min(
+            quiet_level(envelope) * np.sqrt(5 * np.log(10 * len(envelope))), strongest.height / 2
+        )
+        bursts = [each for each in bursts if each.height > max(_WEAKEST * strongest.height, noise)]
         first, last = bursts[0].peak, bursts[-1].peak
         margin = max(8 * strongest.width, (last - first) // 10)
 

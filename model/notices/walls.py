@@ -23,6 +23,8 @@ SENTENCES = {
     "wall, so the thickness may be {rival}",
     "echoes-differ": "the echoes change in phase from one to the next, as a pit or a step under "
     "part of the beam makes them; move the probe",
+    "faint-echo": "the back wall's echo is {level:.0f} dB below the first, as a probe's own echoes "
+    "are; if it is the wall's, set `delay_line = true` or `mode = 2` in [thickness]",
     "hidden-echo": "the repeat of the surface's echo lies where a wall of {rival} would have its "
     "first, so the thickness may be that; lengthen the water path or the delay line",
     "walls-differ": "the block's shots are not of one wall, so their mean has no one thickness; "

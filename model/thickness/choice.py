@@ -13,6 +13,7 @@ from tauscope.model.thickness.trains import Train, Trains
 from tauscope.model.thickness.wall import Wall
 
 _STANDS_OUT = 2.5  # times the train's own trend, from which its lead is a surface's echo
+_OWN_ECHOES = 0.05  # of the surface's echo: a probe has echoes of its own up to here
 _ENOUGH = 5  # echoes, after which those that follow a surface's repeat are not worth the risk
 
 
@@ -27,11 +28,23 @@ def choose_wall(echoes: Echoes, terms: Terms) -> Wall:
             wall = gates.from_the_surface(trains)
     if wall is None or (mode == 3 and len(wall.backs) == 1):
         return Wall().doubted("no-train", where=" within the range" * bool(terms.table.range))
-    if wall.surface is not None and trains.hidden:
-        half = (echoes.arrivals[wall.backs[0]] - wall.origin) / 2
-        if terms.allows(half) and abs(wall.origin + half - trains.hidden[0]) < OVERLAP:
-            wall = wall.doubted("hidden-echo", rival=terms.text(half))
+    if wall.surface is not None:
+        wall = _under_a_surface(wall, trains)
     return wall.doubted("delay-line") if is_doubtful and wall.backs else wall
+
+
+def _under_a_surface(wall: Wall, trains: Trains) -> Wall:
+    echoes, terms = trains.echoes, trains.terms
+    surface, back = echoes.heights[wall.members[:2]]
+    if back < _OWN_ECHOES * surface and len(wall.backs) < _ENOUGH and not terms.has_surface:
+        wall = wall.doubted("faint-echo", level=20 * np.log10(surface / back))
+    half = (echoes.arrivals[wall.backs[0]] - wall.origin) / 2
+    is_hidden = any(abs(wall.origin + half - each) < OVERLAP for each in trains.hidden[:1])
+    return (
+        wall.doubted("hidden-echo", rival=terms.text(half))
+        if is_hidden and terms.allows(half)
+        else wall
+    )
 
 
 def _best_train(trains: Trains) -> Train | None:

@@ -130,7 +130,8 @@ def thin_wall(echoes: Echoes, terms: Terms) -> tuple[Spacing | None, Measured] |
     is_late = ringing.after > 2.5
     heard = np.sum(np.abs(ringing.values * ringing.weights)[is_late] ** 2)
     fading, spacing = np.exp(values[best, _DECAY]), float(spacings[best])
-    if np.sum(np.abs(misses[best, is_late]) ** 2) > (1 - _EXPLAINED) * heard or fading < _LASTING:
+    missed = np.sum(np.abs(misses[best, is_late]) ** 2) / heard
+    if missed > 1 - _EXPLAINED or fading < _LASTING:
         return None
 
     numbers = np.arange(int(min(counts[best], (end - values[best, _START]) / spacing)) + 1)
