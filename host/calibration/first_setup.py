@@ -13,6 +13,7 @@ from tauscope.host.calibration.setup_writer import commented
 from tauscope.host.units import quantity
 from tauscope.model.calibration.bursts import Span
 from tauscope.model.calibration.chirp import Chirp, find_chirp
+from tauscope.model.calibration.notches import without_notches
 from tauscope.model.calibration.response import Echo
 from tauscope.model.calibration.shot_map import Cut
 from tauscope.model.errors import InputError
@@ -246,6 +247,8 @@ def _pulse(
                 "--echo FROM TO, or give --period to average the periods"
             ) from None
     echo = layout.echo(cut)
+    if wishes.is_gauge and not wishes.echo:
+        echo = without_notches(echo)
     # A scan's echoes are meant to move, and one clear shot gives a gauge its pulse.
     is_enough = wishes.is_gauge and recording.are_traces and echo.noise < _LOUD_EDGE
     count = 1 if is_enough else len(layout.shots)

@@ -15,6 +15,7 @@ from tauscope.model.calibration.bursts import (
     quiet_level,
     ringing_end,
 )
+from tauscope.model.calibration.notches import SMOOTH, smoothness
 from tauscope.model.calibration.response import Echo, average_echo
 from tauscope.model.errors import InputError
 
@@ -70,9 +71,10 @@ class ShotMap:
         is_early = first.first - zero < max(3 * usual, _EARLY * len(self.envelope))
         if self._clips(first):
             # Time 0 of a free-running recording means nothing.
-            is_long = first.width > _LONGER * usual and not has_surface and zero >= 0
-            is_long = is_long and self._is_steady(first.span)
-            is_sent = is_early or is_periodic or is_long
+            is_long = first.width > _LONGER * usual and zero >= 0 and self._is_steady(first.span)
+            may_be_surface = has_surface and first.first - zero > usual
+            may_be_surface = may_be_surface and not any(map(self._clips, others))
+            is_sent = is_periodic or ((is_early or is_long) and not may_be_surface)
         elif not is_periodic and zero > -usual and self.envelope[0] > first.height / 4:
             is_sent = True  # the recording begins within it
         else:
@@ -218,7 +220,10 @@ class ShotMap:
         cost = _CLIPPING_COST ** min(clipped / burst.width, 1) * (1 + min(clipped, 1) / 2)
         values = self._level[shots, slice(*burst.span)]
         ratio = (_pitch(values) + 1e-9) / (self._usual_pitch + 1e-9)
-        return burst.merit / cost * min(ratio, 1 / ratio) ** 2
+        strongest = values[np.abs(values).max(axis=1).argmax()]
+        return (
+            burst.merit / cost * (min(ratio, 1 / ratio) * min(smoothness(strongest), SMOOTH)) ** 2
+        )
 
     @cached_property
     def _usual_pitch(self) -> float:

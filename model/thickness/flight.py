@@ -71,7 +71,7 @@ class Flight:
     def _arrival(self, echoes: Echoes, echo: int) -> _Arrival:
         band, time, heights = self._band, echoes.times[echo], echoes.heights / echoes.heights[echo]
         # Clipping, a tilted wall or a rough one may split an echo into several peaks.
-        parts = (np.abs(echoes.times - time) < HUMPS) & (heights > _ALIKE) & (heights <= 1)
+        parts = (np.abs(echoes.times - time) < HUMPS) & (heights > _ALIKE)
         misfit = np.hypot(echoes.misfits[echo], np.sqrt(np.sum(heights[parts] ** 2) - 1))
         whole = _Arrival(time, echoes.deviations[echo], echoes.phases[echo], misfit)
         if not echoes.may_clip[echo]:

@@ -11,6 +11,8 @@ from steel import RATE, SPEED, Wall, gaussian, ringing
 from tauscope.host.calibration.first_setup import Wishes, first_setup
 from tauscope.host.calibration.sample_shots import open_recording
 from tauscope.host.files.selection import Selection
+from tauscope.host.load import load_front_end, load_setup
+from tauscope.model.calibration.notches import smoothness
 
 CONTACT = Wall(20e-3, length=30e-6)
 
@@ -195,6 +197,24 @@ def test_a_laptops_chirp(tauscope, data):
     assert made["period"] == pytest.approx(1, abs=1e-4)
     assert np.ptp(made["echo"]) == pytest.approx(0.3, abs=0.01)
     assert made["band"] == pytest.approx([1e3, 15e3], abs=500)
+
+
+def test_a_gauges_pulse_is_one_hump_of_a_tilted_walls_echo(tauscope):
+    times = np.arange(3000) / RATE - 30e-6
+    back = gaussian(times - 8e-6) - 0.95 * gaussian(times - 8.45e-6)
+    np.savez(
+        "s.npz", x=np.clip(8 * gaussian(times) - 0.3 * back + 0.002 * noise(3000), -1, 1), fs=RATE
+    )
+    (made,) = tauscope(
+        *"init s.npz --speed 5920 --range 15e-3 30e-3 -o s.toml --json".split()
+    ).objects
+    assert (
+        smoothness(load_front_end(load_setup("s.toml")).pulse.waveform(times).real)
+        > 0.5
+        > smoothness(back)
+    )
+    (result,) = tauscope(*made["command"][1:], "--json").objects
+    assert abs(result["thickness"] - 8e-6 * SPEED / 2) < min(3 * result["thickness_std"], 0.4e-3)
 
 
 def test_a_long_shot_is_looked_at_only_where_it_is_loud():
