@@ -49,9 +49,11 @@ class Wishes:
     range: Times | None = None
 
     @property
-    def longest_trip(self) -> float:
-        """Seconds through the thickest wall and back, if they are known."""
-        return 2 * self.range[1] / self.speed if self.range and self.speed else 0.0
+    def trips(self) -> Times:
+        """Seconds through the thinnest and the thickest wall and back, or 0 if not known."""
+        if not (self.range and self.speed):
+            return 0.0, 0.0
+        return 2 * self.range[0] / self.speed, 2 * self.range[1] / self.speed
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +174,7 @@ def first_setup(recording: Recording, wishes: Wishes, zero: float) -> FirstSetup
         peak = cut[0] + round(echo.peak)
         room = min(max(within[0], before), peak - 1), max(shots.length - after, peak + 2)
         # A gauge needs three trips through the wall to tell its train from other echoes.
-        reach = ceil(3 * wishes.longest_trip * shots.rate) if wishes.is_gauge else None
+        reach = ceil(3 * wishes.trips[1] * shots.rate) if wishes.is_gauge else None
         low, high = layout.window(echo, room, reach)
         if high - low >= MAX_WINDOW_SAMPLES:
             high = low + MAX_WINDOW_SAMPLES * 99 // 100
@@ -204,14 +206,14 @@ def first_setup(recording: Recording, wishes: Wishes, zero: float) -> FirstSetup
 def _shots(recording: Recording, wishes: Wishes, zero: float) -> tuple[float | None, SampleShots]:
     """The period, and the shots that it cuts the recording into."""
     duration = recording.signal.samples / recording.rate
-    if wishes.range and wishes.speed and 2 * wishes.range[0] / wishes.speed > duration:
+    if wishes.range and wishes.trips[0] > duration:
         raise InputError(
             f"--range: give metres; sound takes longer through {wishes.range[0]:g} m and back "
             f"than the recording's {quantity(duration, 's', 4)}"
         )
     if wishes.period is not None:
         return wishes.period or None, recording.shots(wishes.period or None, zero)
-    if (period := recording.period()) and period > wishes.longest_trip:
+    if (period := recording.period()) and period > wishes.trips[1]:
         shots = recording.shots(period, zero)
         top = max((burst.height for burst in shots.layout.bursts), default=0)
         loud = sum(burst.height > _LOUD_PART * top for burst in shots.layout.bursts)
@@ -247,7 +249,8 @@ def _pulse(
                 "--echo FROM TO, or give --period to average the periods"
             ) from None
     echo = layout.echo(cut)
-    if wishes.is_gauge and not wishes.echo:
+    # The other humps must not pass for the echoes of a thin wall.
+    if not wishes.echo and 2 * wishes.trips[0] * shots.rate > len(echo.values):
         echo = without_notches(echo)
     # A scan's echoes are meant to move, and one clear shot gives a gauge its pulse.
     is_enough = wishes.is_gauge and recording.are_traces and echo.noise < _LOUD_EDGE

@@ -22,6 +22,7 @@ _RESOLVED = 0.36  # over the band's RMS width: closer peaks are the humps of one
 _BROAD, _MOST_SPLIT = 0.4, 3  # the misfit from which so many peaks are tried as two echoes
 _STIFFNESS = (1e-5, 1e-2)  # keep the gains and the tilts of close echoes from growing
 _RISE = 2.0  # times what came just before: a ripple on another echo's tail rises by less
+_FALL = 12.0  # times what comes just after
 _BEFORE = np.arange(-5 * POINTS_A_CELL, -5 * POINTS_A_CELL // 2)
 _STRAY, _CLIPPED_STRAY = 0.15, 0.45  # cells by which a real echo's peak may lie off its time
 MOVED = 0.4  # cells that an echo's peak moves, for a misfit as large as the echo
@@ -82,7 +83,12 @@ class Echoes:
         # The last hump of a broad echo may be its highest.
         is_top = before.max(axis=1) < 1.2 * power[points % len(power)]
         level = np.minimum(before.mean(axis=1), np.where(is_top, earlier.mean(axis=1), np.inf))
-        return self.is_clear & (self.heights**2 > _RISE**2 * level)
+        # And a tail does not fall silent at once.
+        after = power[(points[:, None] - _BEFORE + POINTS_A_CELL // 2) % len(power)].mean(axis=1)
+        is_last = (np.diff(self.times, prepend=-np.inf) > HUMPS) & (
+            self.heights**2 > _FALL**2 * after
+        )
+        return self.is_clear & ((self.heights**2 > _RISE**2 * level) | is_last)
 
     @cached_property
     def first_strong(self) -> int:

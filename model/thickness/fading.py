@@ -39,8 +39,8 @@ def rival_spacing(wall: Wall, spacing: float, trains: Trains) -> float | None:
     """Where strong echoes lie midway, or one outgrows the one before it."""
     echoes, backs = trains.echoes, list(wall.backs[:_LOOKED_AT])
     numbers, times = list(wall.numbers[:_LOOKED_AT]), echoes.arrivals[backs]
-    midway = np.array([echoes.trace.height(time + spacing / 2) for time in times[:-1][:3]])
-    if len(backs) > 2 and np.all(midway > EQUAL * echoes.heights[backs[1:4]]):
+    midway = np.array([echoes.trace.height(time + spacing / 2) for time in times[:-1]])
+    if len(backs) > 2 and np.mean(midway > EQUAL * echoes.heights[backs[1:]]) > 0.55:
         return spacing / 2
     if wall.surface is None and (earlier := trains.clear_at(times[0] - spacing)) is not None:
         backs, numbers = [earlier, *backs], [-1, *numbers]

@@ -51,13 +51,13 @@ def from_zero(trains: Trains) -> Wall | None:
 
 def _gate(trains: Trains, start: float) -> np.ndarray:
     after = trains.echoes.arrivals - start
-    return trains.is_open & trains.echoes.is_reflector & trains.terms.gate(after)
+    return trains.is_open & trains.echoes.is_reflector & trains.terms.gate(after) & (after > HUMPS)
 
 
 def _before(trains: Trains, echo: int) -> np.ndarray:
     """Those that could be the surface of a wall with this back."""
-    times = trains.echoes.arrivals
-    return trains.echoes.is_reflector & trains.terms.gate(times[echo] - times)
+    before = trains.echoes.arrivals[echo] - trains.echoes.arrivals
+    return trains.echoes.is_reflector & trains.terms.gate(before) & (before > HUMPS)
 
 
 def _levelled(trains: Trains, start: float) -> np.ndarray:

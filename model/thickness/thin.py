@@ -167,6 +167,8 @@ def thin_wall(echoes: Echoes, terms: Terms) -> tuple[Spacing | None, Measured] |
         is_own = abs(cycles - round(cycles)) < _OWN_TONE * abs(spacing * band.turn) / (2 * np.pi)
         if is_own or terms.least < LEAST_SPACING:
             deviation, doubts = max(deviation, spacing / 4), [notice("overlapping-train")]
+    elif missed > (1 - _EXPLAINED) / 2:
+        deviation, doubts = max(deviation, spacing / 4), [notice("overlapping-train")]
     return Spacing(spacing, deviation, doubts), measured
 
 

@@ -3,6 +3,7 @@
 from bisect import bisect
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from math import cos, exp, hypot, log, sqrt, tau
 
 import numpy as np
@@ -156,16 +157,19 @@ class Trains:
 
     def finest(self, train: Train) -> Train:
         """This one may be every second, third or fifth echo of another that is as strong."""
-        least = EQUAL * self._heights[train.members[1]]
-        for part in (5, 3, 2):
-            time = self._times[train.lead] + train.spacing / part
-            echo = self._nearest(time)
-            if train.lead < echo < train.members[1] and abs(self._times[echo] - time) < 1:
-                finer = self.followed(train.lead, echo)
-                is_whole = len(finer.members) > 3 and train.members[1] in finer.members
-                is_strong = self.is_open[echo] and self._heights[echo] > least
-                if is_whole and is_strong and self._is_proven(finer):
-                    return finer
+        # Ringing may hide the first few.
+        for lead, second in list(pairwise(train.members))[:_LEADS]:
+            for part in (5, 3, 2):
+                echo = self.clear_at(self._times[lead] + train.spacing / part)
+                if echo is None or not (lead < echo < second and self.is_open[echo]):
+                    continue
+                if self._heights[echo] > EQUAL * self._heights[second]:
+                    finer = self.followed(lead, echo)
+                    is_whole = len(finer.members) > 3 and second in finer.members
+                    if is_whole and self._is_proven(finer):
+                        return finer
+            if self.echoes.is_clear[lead]:
+                break
         return train
 
     def with_weak_surface(self, train: Train) -> Train:

@@ -17,6 +17,11 @@ def test_mode_2_follows_a_surface_of_either_sign_that_may_clip(measure, surface,
         assert reading.surface == pytest.approx(start, abs=10e-9)
 
 
+def test_a_lone_back_wall_hard_on_the_surfaces_echo(measure):
+    (reading,) = measure(shot_of((30e-6, 3), *back_walls(4.5e-3, -0.3, 30e-6, count=1)), keys=RANGE)
+    assert (reading.notices, reading.thickness) == ([], pytest.approx(4.5e-3, abs=20e-6))
+
+
 def test_echoes_unlike_the_pulse_are_timed_by_their_flanks_and_so_are_their_paths(measure):
     def two_humps(times, loss, phase):
         return ringing(times) + 1.2 * ringing(times - 0.55e-6)
