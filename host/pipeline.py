@@ -18,7 +18,6 @@ from tauscope.model.checks.band import unheard_signal
 from tauscope.model.checks.setup import setup_notices
 from tauscope.model.designs import response_of
 from tauscope.model.estimator import Estimate
-from tauscope.model.estimator.arrival import arrival_of
 from tauscope.model.estimator.estimate import Path
 from tauscope.model.notices import Notice, notice
 from tauscope.model.setup import Setup
@@ -86,8 +85,6 @@ class _Stage:
         if self._walls:
             fit = partial(self._fitting.steady, block.sums, profile)
             estimate, wall = self._walls.read(block, profile, fit)
-            arrival = estimate.arrival or arrival_of(estimate.paths, self._response.resolution)
-            estimate = replace(estimate, arrival=arrival)
         else:
             estimate, profile = self._fitting.fit(block.sums, profile, periods, middle)
             wall = None

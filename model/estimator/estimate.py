@@ -18,6 +18,7 @@ from tauscope.model.estimator.tail import Tail
 from tauscope.model.estimator.trust import UNEXPLAINED, Trust
 from tauscope.model.notices import Notice, notice, warnings_of
 
+_FAINT = 3e-3  # of the strongest path: a stretch that holds no more casts no doubt on the reading
 _HAS_PHASE = 0.4  # of a path's power in its mean; a fading gain seldom has as much by chance
 RIVAL = 0.25  # a path that was left out matters from this share of the weakest one shown
 
@@ -135,7 +136,12 @@ def estimate_of(
     least = UNEXPLAINED * inside[0].power * (len(fits) > 1)  # one fit has its own limit
     paths = [path for path in inside if path.power >= least]
     shown, of_the_count = strongest_of(paths, asked)
-    found = [each for fit in fits if set(fit.inside) & set(shown) for each in fit.notices(shown)]
+    found = []
+    for fit in (fit for fit in fits if set(fit.inside) & set(shown)):
+        said = fit.notices(shown)
+        # Those who asked for so many paths want each of them vouched for.
+        is_faint = not asked and all(path.power < _FAINT * inside[0].power for path in fit.inside)
+        found += [notice("faint-paths")] if is_faint and warnings_of(said) else said
     if set(peaks) & set(shown):
         found.append(notice("diffuse"))
     # A tail's peaks are a part of it, and explain none of it.

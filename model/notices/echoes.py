@@ -28,6 +28,7 @@ SENTENCES = {
     "so the sample rate or the pulse's carrier is wrong; a wrong rate scales every delay",
     "weak-paths": "{count} of the {paths} paths are no stronger than the unexplained energy and "
     "may not be real",
+    "faint-paths": "some paths more than 25 dB below the strongest fit poorly, and may be clutter",
     "diffuse": "some paths hardly stand out from energy that is spread around them, so they may be "
     "a part of it and pull on their neighbours: dense multipath, ring-down or a wrong pulse",
     "tail": "{percent:.3g} % of the energy is a diffuse tail, which decays by e in {decay:.2g} s; "
@@ -73,4 +74,4 @@ SENTENCES = {
     "moving": "an echo moves by {spread:.2g} s RMS within the block, by drift or jitter; its delay "
     "is the mean",
 }
-NOTES = {"weaker-paths", "misfit", "tail", "echo-on-edge", "moving"}
+NOTES = {"faint-paths", "weaker-paths", "misfit", "tail", "echo-on-edge", "moving"}
