@@ -15,7 +15,7 @@ from tauscope.model.tracking.background import Background
 
 def background_for(source: Source) -> Background | None:
     setup, response = source.design.setup, response_of(source.design)
-    if not setup.background:
+    if not setup.background or setup.sweep:  # which has lost it before its line was designed
         return None
     if setup.background.file is None:
         return Background(response, None, (setup.background.memory or 0.0) / setup.period)

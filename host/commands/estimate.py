@@ -41,6 +41,8 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("--gains needs whole periods; for a window, shots or sweeps use --block 1")
     if args.gains and setup.timing.sync == "signal":
         raise InputError("--gains does not follow the signal's clock; remove `timing.sync`")
+    if args.gains and (setup.background or setup.motion):
+        raise InputError("--gains takes the paths as they are; remove [background] and [motion]")
     plotted: list[np.ndarray] = []
     outputs = chosen_outputs(setup, args, plotted)
     if args.gains:

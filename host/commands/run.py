@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tauscope.host.commands import run_board, run_stream
 from tauscope.host.commands.arguments import count, input_files
-from tauscope.host.commands.file_arguments import add_capture_arguments
+from tauscope.host.commands.file_arguments import add_capture_arguments, selection_of
 from tauscope.host.commands.report import add_report_arguments, chosen_outputs, report
 from tauscope.host.commands.run_ending import Ending
 from tauscope.host.files import check_output
@@ -68,7 +68,8 @@ def run(args: argparse.Namespace) -> None:
 
             outputs.insert(0, stack.enter_context(serving(args.serve, args.setup.name)))
         with opening as live, _blocks(live, design.setup, args) as blocks:
-            report(Source(live.design, blocks, live.truth), [*outputs, ending.output], args)
+            source = Source(live.design, blocks, live.truth, selection=selection_of(args))
+            report(source, [*outputs, ending.output], args)
 
 
 def _check(args: argparse.Namespace, setup: Setup) -> None:

@@ -1,5 +1,6 @@
 """A file as a source, be it a capture or a recorded run."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from tauscope.host.files.formats import locate
@@ -27,7 +28,7 @@ def setup_source(
     if setup.sweep:
         sweep = open_sweep(Path(name), setup, selection)
         return sweep_source(sweep, setup, selection, block, relative)
-    return file_source(name, load_front_end(setup), selection, block)
+    return replace(file_source(name, load_front_end(setup), selection, block), selection=selection)
 
 
 def file_source(

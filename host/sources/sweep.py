@@ -63,6 +63,8 @@ def sweep_source(
             raise InputError(f"{sweep.path}: is a sweep; leave --{flag.replace('_', '-')} out")
     assert setup.sweep
     sweep = sweep.chosen(selection.variable or setup.sweep.variable, selection)
+    if setup.background and setup.background.file:
+        sweep = _less_background(sweep, setup.background.file, setup, selection)
     frequencies, values, is_kept = _measured(sweep, setup.sweep.band)
     points = points_of(frequencies, False, setup.timing.window)
     for row in np.flatnonzero(np.isnan(values).any(axis=1)):
@@ -96,6 +98,21 @@ def sweep_source(
             yield SourceBlock(each, notices + doubts, keys)
 
     return Source(design, blocks(), has_clock=False, scan=Scan(shape) if len(is_kept) > 1 else None)
+
+
+def _less_background(sweep: Sweep, path: Path, setup: Setup, selection: Selection) -> Sweep:
+    assert setup.sweep
+    try:
+        empty = open_sweep(path, setup, selection)
+        empty = empty.chosen(selection.variable or setup.sweep.variable, selection)
+    except InputError as error:
+        raise InputError(f"background.file: {error}") from None
+    ours, theirs = sweep.frequencies, empty.frequencies
+    if ours.shape != theirs.shape or not np.allclose(ours, theirs, 1e-9, 0):
+        raise InputError(
+            f"background.file: {path} has other frequencies than {sweep.path}; sweep both alike"
+        )
+    return replace(sweep, parameters=sweep.parameters - empty.parameters.mean(1, keepdims=True))
 
 
 def _measured(sweep: Sweep, band: list[float] | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

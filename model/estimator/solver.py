@@ -29,6 +29,7 @@ _HEAVY_ALIASING = 0.1  # beyond this, the error bars of changing gains are too s
 _ON_EDGE = 1.0  # cells from an edge of the window, on either side
 _FAINT_ON_EDGE = 3e-3  # of the strongest path's power: real traces hold weaker ones everywhere
 _FAINT_TAIL = 1e-3  # of the energy: what a chirp's sharp ends leave is not worth a word
+_LOUD = 8  # times the floor, on average
 _TAIL_STEP = 4  # of a manifold's grid, which leaves two points a cell
 _UNRESOLVED = {"diffuse", "unexplained", "crowded", "not-paths", "fit-stopped"}
 _FAR_BELOW = 10  # a stretch whose peak is this far below the paths asked for holds none of them
@@ -139,7 +140,10 @@ class Estimator:
         evidence = from_sums(stretch.manifold, stretch.sums, stretch.noise_model, stretch.noise)
         if evidence.whole.noise_freedom <= 0:
             floor = profile.least_noise / evidence.scale
-            evidence = replace(evidence, floor=(floor, profile.floor_freedom))
+            # So few cells give a vague floor, but one this far down is no chance.
+            is_loud = evidence.whole.energy > _LOUD * floor * evidence.whole.manifold.size
+            freedom = max(profile.floor_freedom, is_loud * evidence.whole.manifold.size)
+            evidence = replace(evidence, floor=(floor, freedom))
         # A whole period is a circle, which is cut opposite the window.
         first = (sum(setup.window) - setup.period) / 2
         circle = (first, first + setup.period) if self._response.is_circle else None

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from tauscope.model.setup.table import Number, Table
 
 LIGHT_SPEED = 299_792_458.0
-_KEYS_OF_A_SWEEP = {"format", "paths", "speed", "round_trip", "sweep", "timing"}
+_KEYS_OF_A_SWEEP = {"format", "paths", "speed", "round_trip", "sweep", "timing", "background"}
 
 
 class SweepTable(Table):

@@ -4,7 +4,16 @@ import numpy as np
 import pytest
 from said import noted, values, warned
 
-from score.cables import BLUETOOTH, RG58, WIDE_WIFI, WIFI, channel, noisy, reflection
+from score.cables import (
+    BLUETOOTH,
+    RG58,
+    WIDE_WIFI,
+    WIFI,
+    channel,
+    noisy,
+    reflection,
+    write_touchstone,
+)
 from score.conditions import CONDITIONS
 from score.trials import simulated_row
 from tauscope import measure
@@ -43,6 +52,23 @@ def assert_paths(result, delays, within):
     assert all(
         abs(p.delay - at) <= 5 * p.delay_std for p, at in zip(result.paths, delays, strict=True)
     )
+
+
+def test_a_background_takes_a_connector_out(measured, tmp_path):
+    connector, setup = channel(EVEN, [5e-9], [0.3]), REFLECTION + '[background]\nfile = "load.s1p"'
+    write_touchstone(tmp_path / "load.s1p", EVEN, noisy(connector, 60, 1))
+    sweep = noisy(connector + channel(EVEN, [5.4e-9, 80e-9], [0.05, -0.1]), 60)
+    assert_paths(measured(EVEN, sweep, setup), [5.4e-9, 80e-9], 0.02e-9)
+    with pytest.raises(InputError, match=r"background\.file.*other frequencies"):
+        measured(EVEN[1:], sweep[1:], setup)
+
+
+def test_a_dense_packet_of_few_bands_is_never_lost(measured):
+    rng, frequencies = np.random.default_rng(3), 4e9 + 7.8e6 * np.arange(51)
+    delays = 30e-9 + rng.exponential(15e-9, 300)
+    gains = rng.normal(size=(300, 30, 2)) @ [1, 1j] / 25
+    results = measured(frequencies, noisy(channel(frequencies, delays, gains), 15), block=1)
+    assert all(result.paths and result.first_arrival for result in results)
 
 
 @pytest.mark.parametrize("grid", GRIDS)
