@@ -250,7 +250,8 @@ def _pulse(
             ) from None
     echo = layout.echo(cut)
     # The other humps must not pass for the echoes of a thin wall.
-    if not wishes.echo and 2 * wishes.trips[0] * shots.rate > len(echo.values):
+    is_short = 2 * wishes.trips[0] * shots.rate > len(echo.values)
+    if is_short and not (wishes.echo or layout.is_clipped(cut)):
         echo = without_notches(echo)
     # A scan's echoes are meant to move, and one clear shot gives a gauge its pulse.
     is_enough = wishes.is_gauge and recording.are_traces and echo.noise < _LOUD_EDGE

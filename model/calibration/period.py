@@ -53,8 +53,11 @@ def _period_of(values: np.ndarray) -> float | None:
     lags = signal.find_peaks(likeness[lobe:], distance=max(lobe // 2, 1))[0] + lobe
     quiet = _quiet(likeness, lobe)
     least = max(_RIVAL * likeness[lags].max(initial=0), _CLEAR * quiet)
+    trains: list[float] = []
     for lag in lags[(likeness[lags] > least) & (lags >= _SHORTEST)][:_CANDIDATES]:
         period = _followed(sums[: len(likeness) + lobe], int(lag), lobe, np.iscomplexobj(values))
+        if any(abs(period - each * round(period / each)) < 1 for each in trains):
+            continue
         heights = _at_multiples(likeness, period)
         doubt = _CLEAR / 2 * min(quiet, _CLEAR / 2 / np.sqrt(count))
         is_even = len(heights) and heights.min() + doubt > _LASTING * (heights.max() - doubt)
@@ -64,6 +67,7 @@ def _period_of(values: np.ndarray) -> float | None:
             is_alike = count > _FEW * period or heights[0] > least_alike
             if is_alike and (period > _ECHO_LOBES * lobe or _is_even(energy, period)):
                 return period
+            trains.append(period)
     return None
 
 

@@ -219,10 +219,12 @@ class ShotMap:
         clipped = float(self.clipped[shots, slice(*burst.span)].sum(axis=1).mean())
         cost = _CLIPPING_COST ** min(clipped / burst.width, 1) * (1 + min(clipped, 1) / 2)
         values = self._level[shots, slice(*burst.span)]
+        whole = values[0] if shot is not None else self._level[:, slice(*burst.span)].mean(axis=0)
         ratio = (_pitch(values) + 1e-9) / (self._usual_pitch + 1e-9)
-        strongest = values[np.abs(values).max(axis=1).argmax()]
         return (
-            burst.merit / cost * (min(ratio, 1 / ratio) * min(smoothness(strongest), SMOOTH)) ** 2
+            burst.merit
+            / cost
+            * (min(ratio, 1 / ratio) * float(np.clip(smoothness(whole), SMOOTH / 2, SMOOTH))) ** 2
         )
 
     @cached_property

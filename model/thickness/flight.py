@@ -140,7 +140,7 @@ class Flight:
         """Of an echo at time 0. A chirp or a code has none to go by."""
         time = self._band.count / 2
         flank = self._flank(self._overdriven(time)[0], time) - time
-        return flank if -0.6 * HUMPS < flank < 0 else None
+        return flank if -HUMPS < flank < 0 else None
 
     @cached_property
     def _shifts(self) -> np.ndarray:

@@ -205,9 +205,8 @@ def test_a_gauges_pulse_is_one_hump_of_a_tilted_walls_echo(tauscope):
     np.savez(
         "s.npz", x=np.clip(8 * gaussian(times) - 0.3 * back + 0.002 * noise(3000), -1, 1), fs=RATE
     )
-    (made,) = tauscope(
-        *["init", "s.npz", "--speed", "5920", "--range", "15e-3", "30e-3", "-o", "s.toml", "--json"]
-    ).objects
+    flags = "--speed", 5920, "--range", 15e-3, 30e-3, "--json"
+    (made,) = tauscope("init", "s.npz", "-o", "s.toml", *flags).objects
     assert (
         smoothness(load_front_end(load_setup("s.toml")).pulse.waveform(times).real)
         > 0.5
