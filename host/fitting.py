@@ -32,6 +32,8 @@ class Fitting:
         plain, design, lock = self._plain, self._design, block.lock
         if not (lock and isinstance(plain, WindowDesign) and isinstance(design, WindowDesign)):
             return block
+        if plain.setup.thickness:  # a thin wall's ringing would pass for the first path's shape
+            return block
         gains, is_in_use = None, design.colouring is not None
         if (shape := lock.shape) and suits(plain, shape, block.sums.mean, is_in_use):
             gains, lock = shape.gains, replace(lock, origin=shape.delay, origin_std=shape.deviation)

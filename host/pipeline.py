@@ -94,10 +94,11 @@ class _Stage:
         notices = list(block.notices)
         origin, origin_std, paths = self._paths(estimate, tracks, block.lock, notices)
         drift = self._drift(block.lock)
-        if drift and not block.lock:
-            notices.append(drift.notice(period))
+        moves = [drift.notice(period)] if drift and not block.lock else []
         if jump := None if block.lock else self._jump_in(tracks, middle, periods):
-            notices.append(jump.notice(period, self._setup.period_samples))
+            moves.append(jump.notice(period, self._setup.period_samples))
+        # A surface may move. Only a thickness that counts from time 0 suffers from that.
+        notices += [each.as_note() if wall and wall.mode != 1 else each for each in moves]
         notices += estimate.notices
         if block.trace and not (paths or estimate.warnings):
             trace = block.trace()

@@ -64,6 +64,8 @@ def _paths(setup: Setup, result: Result) -> str:
     strongest = max(path.power for path in paths) or 1.0
     levels = (10 * np.log10(max(path.power / strongest, 1e-30)) for path in paths)
     columns.append(["power (dB)", *(f"{level:.1f}" for level in levels)])
+    if paths[0].return_loss is not None:
+        columns.append(["return loss (dB)", *(f"{path.return_loss:z.1f}" for path in paths)])
     if any(path.phase is not None for path in paths):
         columns.append(["sign", *(_sign(path.phase) for path in paths)])
     return aligned([list(row) for row in zip(*columns, strict=True)])

@@ -26,7 +26,8 @@ def rails_of(
             continue
         for side, (extreme, step) in enumerate(((low, 1), (high, -1))):
             pile, *others = counts[::step][: _NEXT_VALUES + 1]
-            is_piled = pile >= max(_PILED_UP * max(others), _LEAST_PILE)
+            # Two interleaved converters have a rail each.
+            is_piled = pile >= max(_PILED_UP * sorted(others)[-2], _LEAST_PILE)
             is_far = abs(extreme - np.average(values, weights=counts)) > (high - low) / 4
             found[side] |= bool(values[::step][0] == extreme and is_piled and is_far)
     return (low if found[0] else -np.inf, high if found[1] else np.inf) if any(found) else None
