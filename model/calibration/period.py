@@ -29,7 +29,9 @@ def find_period(samples: np.ndarray, rate: float) -> float | None:
         return None
     power -= power.mean()
     for values in (samples, power):
-        if period := _period_of(values):
+        if (period := _period_of(values)) == 0:
+            return None
+        if period:
             times = len(samples) / period
             rounded = (round(period), *(float(f"{period / rate:.{n}e}") * rate for n in range(5)))
             return next((at for at in rounded if abs(at - period) * times < _SLIP), period)
@@ -37,6 +39,7 @@ def find_period(samples: np.ndarray, rate: float) -> float | None:
 
 
 def _period_of(values: np.ndarray) -> float | None:
+    """0 if what repeats is a train of echoes."""
     count, kept = len(values), int(0.55 * len(values))
     length = fft.next_fast_len(int(1.6 * count) + 64, real=True)
     # A real signal's negative frequencies are left out, so the correlation's size is its envelope.
@@ -68,7 +71,7 @@ def _period_of(values: np.ndarray) -> float | None:
             if is_alike and (period > _ECHO_LOBES * lobe or _is_even(energy, period)):
                 return period
             trains.append(period)
-    return None
+    return 0.0 if trains else None
 
 
 def _comes_once(power: np.ndarray) -> bool:
