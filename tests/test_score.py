@@ -19,7 +19,9 @@ def pooled(rows):
     return Row("", "", False, "", [verdict for row in rows for verdict in row.verdicts])
 
 
-@pytest.mark.parametrize(("instrument", "trials"), [("slow ADC", 5), ("radio", 3), ("gauge", 3)])
+@pytest.mark.parametrize(
+    ("instrument", "trials"), [("slow ADC", 5), ("radio", 3), ("gauge", 3), ("sonar", 2)]
+)
 def test_readings_are_right_or_warned_and_benign_ones_are_not_warned(instrument, trials):
     rows = rows_of(instrument, trials)
     benign = pooled([row for row in rows if row.is_benign])

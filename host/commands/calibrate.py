@@ -159,6 +159,8 @@ def _find_speed(args: argparse.Namespace, references: list[str]) -> None:
 
 def _find_pulse(args: argparse.Namespace) -> None:
     setup, output = load_setup(args.setup), args.output
+    if setup.sweep:
+        raise InputError("the setup has [sweep], which has no pulse to calibrate")
     if output.suffix.lower() not in (".csv", ".toml"):
         raise InputError(f"{output}: end the name in .csv for a pulse, or in .toml for a setup")
     if args.window and args.start is not None:

@@ -37,7 +37,7 @@ def csv_rows(setup: Setup, result: Result) -> str:
         [result.block, result.time, *(getattr(path, key) for key in keys), *shared, warnings]
         for path in result.paths
     )
-    return "".join(f"{','.join(map(str, cells))}\n" for cells in rows)
+    return "".join(_line(cells) for cells in rows)
 
 
 def _block_keys(setup: Setup) -> list[str]:
@@ -46,7 +46,8 @@ def _block_keys(setup: Setup) -> list[str]:
 
 def _path_keys(setup: Setup) -> list[str]:
     keys = ["track", "delay", "unwrapped_delay", "delay_std", "power"]
-    return keys + (["distance", "distance_std"] if setup.speed else [])
+    keys += ["distance", "distance_std"] if setup.speed else []
+    return keys + (["doppler", "velocity"][: 1 + bool(setup.speed)] if setup.motion else [])
 
 
 def _readings_header(setup: Setup) -> str:
@@ -61,8 +62,12 @@ def _readings_row(setup: Setup, result: Result) -> str:
     key, read = _reading_key(setup), result if setup.thickness else result.main_path
     values = (getattr(read, name, None) for name in (key, f"{key}_std"))
     place, codes = map(str, result.place or ()), (each.code for each in result.notices)
-    cells = [result.time, " ".join(place), result.status, *values, " ".join(codes)]
+    cells: list[object] = [result.time, " ".join(place), result.status, *values, " ".join(codes)]
     cells += [getattr(result, name) for name in _wall_keys(setup)]
+    return _line(cells)
+
+
+def _line(cells: list[object]) -> str:
     return ",".join("" if cell is None else str(cell) for cell in cells) + "\n"
 
 

@@ -37,6 +37,11 @@ def table_text(source: Source, result: Result, numbered: bool) -> str:
     if result.block:
         lines.insert(0, "")
     lines.append(_paths(setup, result) if result.paths else "no path found")
+    first = result.first_arrival
+    if first is not None and first not in [path.delay for path in result.paths[:1]]:
+        lines.append(
+            _arrival(setup, first, result.first_arrival_std or 0, result.delay_spread or 0)
+        )
     if result.thickness and result.thickness_std and result.basis.wall:
         scale, prefix = prefix_for(max(result.thickness, 1e-3))
         places = decimals_for(result.thickness_std / scale)
@@ -61,6 +66,11 @@ def _paths(setup: Setup, result: Result) -> str:
         columns += _errors(paths, np.array(result.truth), setup.period, reach)
     if setup.speed:
         columns += _measured(paths, "distance", "m", distance(setup, reach))
+    for key, title in (("velocity", "velocity (m/s)"), ("doppler", "Doppler (Hz)")):
+        values = [getattr(path, key) for path in paths]
+        if largest := max(abs(value or 0) for value in values):
+            places = decimals_for(largest / 100)
+            columns.append([title, *("" if v is None else f"{v:+z.{places}f}" for v in values)])
     strongest = max(path.power for path in paths) or 1.0
     levels = (10 * np.log10(max(path.power / strongest, 1e-30)) for path in paths)
     columns.append(["power (dB)", *(f"{level:.1f}" for level in levels)])
@@ -69,6 +79,13 @@ def _paths(setup: Setup, result: Result) -> str:
     if any(path.phase is not None for path in paths):
         columns.append(["sign", *(_sign(path.phase) for path in paths)])
     return aligned([list(row) for row in zip(*columns, strict=True)])
+
+
+def _arrival(setup: Setup, first: float, deviation: float, spread: float) -> str:
+    scale, prefix = prefix_for(0.999 * reach_of(setup))
+    places = decimals_for(deviation / scale)
+    value, std = (f"{x / scale:.{places}f}" for x in (first, deviation))
+    return f"first arrival {value} ± {std} {prefix}s, delay spread {quantity(spread, 's', 3)}"
 
 
 def _sign(phase: float | None) -> str:

@@ -94,6 +94,14 @@ def test_a_path_that_fades_is_not_lost_and_its_shift_is_doubted(tmp_path):
     assert "shift-spread" in warned(result)
 
 
+def test_the_table_and_the_csv_file_show_velocities(tauscope, tmp_path):
+    np.save(tmp_path / "x.npy", received(32, [(40e-6, 0, 1), (90e-6, -800, 1)]))
+    outcome = tauscope("estimate", radio(tmp_path), tmp_path / "x.npy", "--csv", tmp_path / "x.csv")
+    assert "velocity (m/s)" in outcome.out and "+50.0" in outcome.out
+    rows = np.genfromtxt(tmp_path / "x.csv", delimiter=",", names=True)
+    assert rows["velocity"] == pytest.approx([0, 50], abs=0.05)
+
+
 def test_noise_alone_has_no_paths_at_any_shift(tmp_path):
     assert not any(result.paths for result in measure(radio(tmp_path), received(320, []), 32))
 
