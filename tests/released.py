@@ -25,7 +25,8 @@ class Release:
             pytest.skip(f"this is not a git checkout that holds the release {commit}")
         self.root = folder / "tauscope"
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(self.root, filter="data")
+            files.extraction_filter = getattr(tarfile, "data_filter", None)  # from Python 3.11.4
+            files.extractall(self.root)
         # As a namespace package it would lose to the installed one.
         named = self.root / "package" / "__init__.py"
         (self.root / "__init__.py").write_text(named.read_text() if named.exists() else "")

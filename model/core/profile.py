@@ -153,7 +153,11 @@ class Profile:
 
 def noise_floor(power: np.ndarray, parts: int, quiet: float = _QUIET) -> float:
     """The mean power of noise, if the `quiet` share of these values holds nothing else."""
-    return float(np.quantile(power, quiet) * parts / special.chdtri(parts, 1 - quiet))
+    # As np.quantile, whose checks take ten times as long as a short profile's sorting.
+    lower, share = divmod(quiet * (power.size - 1), 1)
+    places = [int(lower), min(int(lower) + 1, power.size - 1)]
+    low, high = np.partition(power, places, axis=None)[places]
+    return float((low + share * (high - low)) * parts / special.chdtri(parts, 1 - quiet))
 
 
 def over_floor(cells: float, parts: int, chance: float = FALSE_PEAK) -> float:

@@ -18,11 +18,10 @@ from tauscope.model.estimator.evidence import Evidence, from_covariance, from_su
 from tauscope.model.estimator.pulse_errors import calibration_noise
 from tauscope.model.estimator.refine import delays_with_errors
 from tauscope.model.estimator.search import Search, Wanted
-from tauscope.model.estimator.tail import Tail, tail_of
-from tauscope.model.estimator.tail_choice import choose_in_tail, rival_of
+from tauscope.model.estimator.tail import Tail
+from tauscope.model.estimator.tail_choice import Dense
 from tauscope.model.estimator.tail_peaks import tail_peaks
 from tauscope.model.estimator.trust import UNEXPLAINED, Trust, share_of
-from tauscope.model.estimator.under_tail import Diffuse
 from tauscope.model.notices import Notice, notice
 
 _HEAVY_ALIASING = 0.1  # beyond this, the error bars of changing gains are too small
@@ -30,7 +29,6 @@ _ON_EDGE = 1.0  # cells from an edge of the window, on either side
 _FAINT_ON_EDGE = 3e-3  # of the strongest path's power: real traces hold weaker ones everywhere
 _FAINT_TAIL = 1e-3  # of the energy: what a chirp's sharp ends leave is not worth a word
 _LOUD = 8  # times the floor, on average
-_TAIL_STEP = 4  # of a manifold's grid, which leaves two points a cell
 _UNRESOLVED = {"diffuse", "unexplained", "crowded", "not-paths", "fit-stopped"}
 _FAR_BELOW = 10  # a stretch whose peak is this far below the paths asked for holds none of them
 
@@ -61,15 +59,15 @@ class Estimator:
         stretches, fits = response.stretches(block, profile), list[Fitted]()
         if near:
             stretches = [s for s in stretches if any(s.owned[0] <= at < s.owned[1] for at in near)]
-        tail = None if response.needs_scatter or response.is_line else tail_of(profile)
+        dense = Dense(profile, is_possible=not (response.needs_scatter or response.is_line))
         for stretch in stretches:
             powers = sorted(path.power for fit in fits for path in fit.inside)
             needed = powers[-asked] / powers[-1] if asked and len(powers) >= asked else 0
             if stretch.peak < max(needed / _FAR_BELOW, UNEXPLAINED) * stretches[0].peak:
                 break
             wanted = asked if len(stretches) == 1 else None
-            fit, tail = self._fitted(stretch, profile, wanted, tail, is_first=not fits)
-            fits.append(fit)
+            fits.append(self._fitted(stretch, profile, wanted, dense))
+        tail = dense.tail if fits else dense.found
         estimate = self._estimate(fits, profile, tail, faintest)
         spread, notices = 0.0, self._level_notices(block, fits, estimate)
         if block.periods > 1 and not block.has_covariance:
@@ -128,14 +126,8 @@ class Estimator:
         return replace(estimate, arrival=arrival_of(paths, self._response.resolution))
 
     def _fitted(
-        self,
-        stretch: Stretch,
-        profile: Profile,
-        asked: int | None,
-        tail: Tail | None,
-        is_first: bool,
-    ) -> tuple[Fitted, Tail | None]:
-        """The first stretch decides whether the `tail` is one, or many exact echoes."""
+        self, stretch: Stretch, profile: Profile, asked: int | None, dense: Dense
+    ) -> Fitted:
         setup, (low, high) = self._setup, stretch.owned
         evidence = from_sums(stretch.manifold, stretch.sums, stretch.noise_model, stretch.noise)
         if evidence.whole.noise_freedom <= 0:
@@ -154,16 +146,9 @@ class Estimator:
             return bool(np.any(after < high - low))
 
         trust, wanted = self._trust(stretch, evidence), Wanted(asked or 0, axis.is_inside)
-        if tail and evidence.whole.has_mean:
-            delays = stretch.manifold.grid[::_TAIL_STEP]
-            powers = tail.at(axis.seconds(delays)) * stretch.length / tail.cell / len(delays)
-            diffuse = Diffuse(delays, powers / evidence.scale, tail.floor / evidence.scale)
-            rival = rival_of(evidence, trust, wanted, diffuse) if is_first else None
-            if tail.is_sure or rival or not is_first:
-                answer = choose_in_tail(evidence, trust, wanted, diffuse, rival)
-                tail = None if rival and answer is rival else tail
-                return Fitted(evidence, trust, axis, asked, answer), tail
-        return Fitted(evidence, trust, axis, asked, choose(evidence, trust, wanted, has_peak)), None
+        is_decided, answer = dense.answer(stretch, evidence, trust, wanted, axis)
+        answer = answer if is_decided else choose(evidence, trust, wanted, has_peak)
+        return Fitted(evidence, trust, axis, asked, answer)
 
     def _trust(self, stretch: Stretch, evidence: Evidence) -> Trust:
         response, subspace, scale = self._response, evidence.whole, evidence.scale

@@ -19,6 +19,7 @@ from tauscope.model.tracking.movers import MINOR, SAME_SHIFT, Mover, MoverSearch
 
 _MOST_KEPT = 1 << 22  # values, which take about 1 GB to focus
 _MOST_WATCHED, _LEAST_WATCHED = 1 << 16, 4  # values, and shots
+_WELL_SEEN = 40  # times the noise
 _SPREAD = 0.3  # cycles a block between the parts of one echo
 
 
@@ -78,17 +79,21 @@ class Focusing:
 
     def missed(self, sums: Sums, profile: Profile, estimate: Estimate) -> list[Notice]:
         """For a block that was not focused: an echo that moves too fast to be in its mean."""
-        response = self._response
+        response, mean = self._response, profile.sums.mean
         shots = BandMap(response, sums).to_bands(np.concatenate(sums.shots))
-        mean = shots.mean(axis=0)
         levels = shots @ mean.conj() / (np.vdot(mean, mean).real or 1.0)  # a gain may wander
-        mover = MoverSearch(response, self.doppler, shots - np.outer(levels, mean)).strongest()
-        if not mover or mover.delay is None or self._seconds(mover.delay) > self._setup.window[1]:
-            return []
-        unit = np.sum(np.abs(self.doppler.pulse) ** 2)
-        steady = np.abs(np.vdot(mover.bands, profile.sums.mean)) ** 2 / mover.energy
+        shots = shots - np.outer(levels, mean)
         strongest = max((path.power for path in estimate.paths), default=0.0)
-        if mover.energy < max(steady / 2, MINOR * strongest * unit):
+        least = MINOR * strongest * np.sum(np.abs(self.doppler.pulse) ** 2)
+        # In a strong signal a few shots show that there is none, which saves most of the time.
+        needed = _WELL_SEEN * np.median(profile.sums.scatter) / least if least else len(shots)
+        for count in sorted({min(max(int(needed), _LEAST_WATCHED), len(shots)), len(shots)}):
+            mover = MoverSearch(response, self.doppler, shots[:count]).strongest()
+            if not mover or mover.delay is None or mover.energy < least:
+                return []
+        assert mover and mover.delay is not None
+        steady = np.abs(np.vdot(mover.bands, mean)) ** 2 / mover.energy
+        if mover.energy < steady / 2 or self._seconds(mover.delay) > self._setup.window[1]:
             return []
         hertz = mover.shift / self._setup.period
         return [notice("moving-path", delay=self._seconds(mover.delay), doppler=hertz)]
