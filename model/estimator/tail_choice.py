@@ -39,8 +39,8 @@ _FALSE_MISFIT = 1e-3
 
 
 class Dense:
-    """Decides, stretch by stretch, whether a block has a `tail`. The first stretch that is not a few
-    exact echoes with silence between them has the last word."""
+    """Decides, stretch by stretch, whether a block has a `tail`. The first stretch that is not a
+    few exact echoes with silence between them has the last word."""
 
     def __init__(self, profile: Profile, is_possible: bool) -> None:
         self._profile, self._is_open = profile, is_possible
@@ -62,7 +62,7 @@ class Dense:
             return True, _choose(evidence, trust, wanted, diffuse, None)
         if not self._is_open:
             return False, None
-        # Noise that several shots have measured is no part of a tail, which then need not be fitted.
+        # Noise that several shots have measured is no part of a tail, so none need be sought.
         rival = exact_answer(evidence.whole, trust, wanted) if stretch.sums.periods > 1 else None
         if not _are_apart(rival) and (tail := self.found):
             diffuse = self._diffuse(tail, stretch, evidence, axis)
