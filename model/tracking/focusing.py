@@ -19,6 +19,7 @@ from tauscope.model.tracking.movers import MINOR, SAME_SHIFT, Mover, MoverSearch
 
 _MOST_KEPT = 1 << 22  # values, which take about 1 GB to focus
 _MOST_WATCHED, _LEAST_WATCHED = 1 << 16, 4  # values, and shots
+_WATCHED_SECONDS = 2
 _WELL_SEEN = 40  # times the noise
 _SPREAD = 0.3  # cycles a block between the parts of one echo
 
@@ -29,7 +30,8 @@ def shots_kept(design: SourceDesign, length: int) -> int:
     if design.setup.motion:
         return _MOST_KEPT // len(response.pulse)
     is_blind = length > 1 and not response.keeps_covariance(length)
-    return is_blind * max(_MOST_WATCHED // len(response.pulse), _LEAST_WATCHED)
+    watched = min(_MOST_WATCHED // len(response.pulse), int(_WATCHED_SECONDS / design.setup.period))
+    return is_blind * max(watched, _LEAST_WATCHED)
 
 
 class Focusing:

@@ -111,11 +111,14 @@ def test_the_sonar_example_measures_a_room_and_survives_lost_samples(room):
         results = (next_result(process) for _ in range(300))
         clean = (result for result in results if not result["warnings"])
         before = list(islice(clean, 4))
-        room.to_lose = 777
-        assert any(
-            "samples-lost" in warned(result) and "777" in str(result["warnings"])
-            for result in results
-        )
+
+        def is_counted():
+            room.to_lose = 777
+            lost = (each for each in islice(results, 30) if "samples-lost" in warned(each))
+            return any("777 sample" in str(each["warnings"]) for each in lost)
+
+        # One of its own losses may fall on ours, and the two are then counted as one.
+        assert any(is_counted() for _ in range(5))
         after = list(islice(clean, 4))
         process.send_signal(signal.SIGINT)
         assert process.wait() == 0
