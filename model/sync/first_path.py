@@ -3,6 +3,7 @@
 Each shot is cut where its own first path lies, which also takes out a pulser's jitter.
 """
 
+from collections import deque
 from dataclasses import replace
 from statistics import median
 
@@ -15,6 +16,7 @@ _STEADY = 4  # a ratio of powers within which a peak is taken for the same path 
 _ALIKE = 10  # and one beyond which it is not, after a jump
 _REVIEW = 8  # periods between looks for an earlier path
 _FIRST_STEPS = 3  # that show a wrong sample rate
+_STEADY_SLOPE = 2e-3
 _PATIENCE = 16  # periods before another path takes the first one's place
 
 _GUESSED = notice("first-path-guessed", choice="the strongest after a long silence")
@@ -32,14 +34,15 @@ class ShotLock:
         self.clock = Clock(1 / period)
         self._last: tuple[Peak, Envelope] | None = None
         self._shot = self._disputes = 0
-        self._lags: list[float] = []
+        self._lags: deque[float] = deque(maxlen=_FIRST_STEPS)
 
     @property
     def slope(self) -> float:
         """By how much of a period the signal comes later each time. At a wrong sample rate a long
         pulse does not compress, so no one peak can be followed, but the whole pattern repeats."""
-        slope = median(self._lags or [self._period]) / self._period - 1
-        return slope if abs(slope) > FASTEST else self.clock.usual_slope
+        slopes = [lag / self._period - 1 for lag in self._lags] or [0.0]
+        is_steady = max(slopes) - min(slopes) < _STEADY_SLOPE  # lost samples differ each time
+        return median(slopes) if is_steady and abs(slopes[0]) > FASTEST else self.clock.usual_slope
 
     def foresee(self) -> float:
         return (self._shot + self.clock.foresee(self._shot)) * self._period
@@ -51,7 +54,7 @@ class ShotLock:
         """`envelope` spans the period around the foreseen position."""
         assert self._last
         last, foreseen = self._last[0], self.foresee()
-        if self._shot <= _FIRST_STEPS:
+        if self._shot <= _FIRST_STEPS or abs(self._lags[-1] / self._period - 1) > FASTEST:
             self._lags.append(envelope.lag_behind(self._last[1]))
         tolerance = self.clock.tolerance(self._shot) * self._period
         near = envelope.peak_near(foreseen)

@@ -56,6 +56,12 @@ def test_samples_that_are_lost_in_the_second_ping_are_still_counted():
     assert distances(result) == pytest.approx(list(WALLS), abs=5e-4)
 
 
+def test_a_stream_that_starts_badly_is_not_taken_for_one_at_a_wrong_rate():
+    gaps = np.r_[4000:4500, 9000:9900, 14000:14700]
+    results = list(measure(SONAR, np.delete(rooms.heard(16, ROOM), gaps), 1))
+    assert [result.status for result in results[-6:]] == ["good"] * 6
+
+
 @pytest.mark.parametrize("pings", [2, 4, 12])
 @pytest.mark.parametrize("rate", [44100, 50000])
 def test_a_wrong_rate_is_named(pings, rate):
