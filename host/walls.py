@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from tauscope.host.sources.source import Source, SourceBlock
+from tauscope.model.checks.shots import at_the_rails
 from tauscope.model.core.profile import Profile
 from tauscope.model.designs import response_of
 from tauscope.model.estimator import Estimate
 from tauscope.model.estimator.arrival import arrival_of
-from tauscope.model.notices import notice
 from tauscope.model.thickness import Gauge, Reading
 
 
@@ -33,11 +33,9 @@ class Walls:
                 for each in estimate.notices
             ]
             return replace(estimate, notices=wall.notices + notes), wall
-        notices = list(wall.notices)
-        if sums.clipped:
-            percent = 100 * sums.clipped / (sums.periods * self._response.inputs)
-            notices.append(notice("clipped", count=sums.clipped, percent=percent).as_note())
-        if sums.saturated:
-            notices.append(notice("saturated", count=sums.saturated))
+        notices = wall.notices + [
+            each.as_note() if each.code == "clipped" else each
+            for each in at_the_rails(self._response, sums)
+        ]
         arrival = arrival_of(wall.paths, self._response.resolution)
         return Estimate(wall.paths, notices, wall.unexplained, arrival), wall

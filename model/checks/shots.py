@@ -5,6 +5,7 @@ from scipy import fft
 
 from tauscope.model.core.profile import Profile
 from tauscope.model.core.response import Response
+from tauscope.model.core.sums import Sums
 from tauscope.model.notices import Notice, notice
 
 _EXCLUSIVE = 0.4  # two echoes share a shot this much less often than their means suggest
@@ -13,6 +14,17 @@ _EVENED = 0.03  # of the strongest band: the weakest that a window keeps
 _TONE = 10  # times the median: a band that scatters by more holds a tone, or hum
 _SURE = 5  # standard deviations
 _CANCELLED = 0.5  # of the signal's energy in the mean
+
+
+def at_the_rails(response: Response, sums: Sums) -> list[Notice]:
+    """Of the samples that clipped, and the outputs that saturated."""
+    found = []
+    if sums.clipped:
+        percent = 100 * sums.clipped / (sums.periods * response.inputs)
+        found.append(notice("clipped", count=sums.clipped, percent=percent))
+    if sums.saturated:
+        found.append(notice("saturated", count=sums.saturated))
+    return found
 
 
 def disagreement(response: Response, profile: Profile) -> list[Notice]:

@@ -10,6 +10,7 @@ from tauscope.model.core.sums import Sums
 
 POINTS_A_CELL = 4  # a parabola then places a peak to a thousandth of a cell
 FALSE_PEAK = 1e-3  # the chance that noise alone makes a peak anywhere in a profile
+FAR_QUIETER = 4  # a floor that is measured on a few dozen cells is seldom so low by chance
 _QUIET = 0.3  # echoes are few, so at least this share of the cells is noise alone
 _NOISE_CELLS = 96  # among so many, some are quiet
 _CELLS_A_FREEDOM = 8  # neighbouring cells share their noise, and a quantile wastes some
@@ -104,10 +105,14 @@ class Profile:
         return noise_floor(self.steady[self.cells], self.parts)
 
     @cached_property
+    def steep(self) -> "Profile":
+        """The same behind a taper that keeps each echo to its own cells."""
+        return replace(self, taper=np.kaiser(len(self.taper), _STEEP_KAISER))
+
+    @cached_property
     def least_noise(self) -> float:
         """The power of noise in a band, also where sidelobes of dense echoes hide the floor."""
-        steep = replace(self, taper=np.kaiser(len(self.taper), _STEEP_KAISER))
-        return min(each.floor / each.noise_gain for each in (self, steep))
+        return min(each.floor / each.noise_gain for each in (self, self.steep))
 
     @property
     def floor_freedom(self) -> float:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from tauscope.model.core.profile import FAR_QUIETER
 from tauscope.model.estimator import plausibility
 from tauscope.model.estimator.esprit import wrap
 from tauscope.model.estimator.evidence import Evidence
@@ -23,7 +24,6 @@ _GAP_IF_ASKED = 0.25  # cells: closer, paths with halos begin to cancel
 POOR = 0.1  # of the signal in halos and clutter: the fit then knows no more than the peaks do
 _SLIGHT = 0.05  # of the least halo: too little for close paths to be tracing an echo's shape
 _FAR_LESS = 0.3  # a path that traces an echo's shape leaves more of the misfit
-_FAR_QUIETER = 4  # a floor that is measured on a few dozen cells is seldom so low by chance
 _BANDS_A_HALO, _FEW = 3, 8  # a core covers about three cells; but so few paths are always allowed
 _ALL_BUT_STEADY = 0.9  # of the energy in the mean: the rest adds more jitter than knowledge
 
@@ -82,7 +82,7 @@ def with_noise(evidence: Evidence, trust: Trust, most: int) -> Subspace:
     if whole.noise_freedom <= 0 and whole.rank == 1 and whole.energy:
         whole = Search(whole, trust, Wanted(most=most)).with_own_noise()
         # Dense echoes pass for noise in a fit, but leave the rest of the profile quiet.
-        if evidence.floor and evidence.floor[0] < whole.noise / _FAR_QUIETER:
+        if evidence.floor and evidence.floor[0] < whole.noise / FAR_QUIETER:
             whole = whole.with_noise(*evidence.floor)
     return whole
 

@@ -165,12 +165,7 @@ class Estimator:
         return Trust(share_of(self._setup.pulse.error), missed, self._calibrations[count])
 
     def _level_notices(self, block: Sums, fits: list[Fitted], estimate: Estimate) -> list[Notice]:
-        response, found = self._response, []
-        if block.clipped:
-            percent = 100 * block.clipped / (block.periods * response.inputs)
-            found.append(notice("clipped", count=block.clipped, percent=percent))
-        if block.saturated:
-            found.append(notice("saturated", count=block.saturated))
+        response, found = self._response, shots.at_the_rails(self._response, block)
         wholes = [fit.evidence.whole for fit in fits]
         if any(whole.rank > 1 for whole in wholes) and response.aliasing > _HEAVY_ALIASING:
             found.append(notice("aliasing", share=response.aliasing))

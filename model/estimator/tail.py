@@ -1,19 +1,17 @@
 """Dense multipath as a diffuse tail, which starts at some delay and then decays exponentially
 (A. Richter, Estimation of Radio Channel Parameters, 2005). To the distinct paths it is noise."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
-from tauscope.model.core.profile import Profile, noise_floor, over_floor
+from tauscope.model.core.profile import FAR_QUIETER, Profile, noise_floor, over_floor
 
-_KAISER = 8  # sidelobes of -58 dB, so that a distinct path keeps to its own cells
-_LOBE = 3  # cells on either side of a path behind that taper; about as many share their noise
+_LOBE = 3  # cells on either side of a path behind the steep taper; about as many share their noise
 _MOST_CELLS = 512
 _OUTLIER = 4.0  # nats that a cell costs if a distinct path is to fill it
 _LIKELY, _SURE = 5.0, 15.0  # nats: the lobes of a few close paths may reach the first
-_FAR_QUIETER = 4
 _DECAYS, _LEVELS = 7, 10  # that are tried before the fit
 _STEPS = 4
 
@@ -43,7 +41,7 @@ class Tail:
 def tail_of(profile: Profile) -> Tail | None:
     """By likelihood, with the cells of distinct paths left out. None if noise explains the rest."""
     count, half = len(profile.bands), profile.parts / 2
-    cell, steep = profile.length / count, replace(profile, taper=np.kaiser(count, _KAISER))
+    cell, steep = profile.length / count, profile.steep
     first, last = np.ceil((np.array(profile.window) - profile.origin) / cell).astype(int)
     cells = np.arange(first, last, max((last - first) // _MOST_CELLS, 1))
     noise = profile.least_noise * steep.noise_gain
@@ -52,7 +50,7 @@ def tail_of(profile: Profile) -> Tail | None:
         noise = min(noise, scatter * steep.noise_gain)
     # In one shot, only the cells beside the window can show that, or else the floor's decay.
     beside = noise_floor(steep.steady, profile.parts)
-    is_from_beside = beside < noise / _FAR_QUIETER
+    is_from_beside = beside < noise / FAR_QUIETER
     floor = max(beside if is_from_beside else noise, 1e-12 * steep.steady.max(), 1e-300)
     power = steep.steady[cells % count] / floor + 1e-9
     is_loud = power > over_floor(len(cells) or 1, profile.parts)

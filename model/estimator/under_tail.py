@@ -7,9 +7,9 @@ import numpy as np
 from scipy import linalg
 
 from tauscope.model.core.manifold import Manifold, adjoint
+from tauscope.model.core.profile import FAR_QUIETER
 from tauscope.model.estimator.subspace import Subspace
 
-_FAR_QUIETER = 4
 _CELLS_A_FREEDOM = 2  # a tail is fitted to the same cells, and real ones are not exponential
 
 
@@ -43,7 +43,7 @@ def with_floor(subspace: Subspace, diffuse: Diffuse) -> Subspace:
     """What one shot took for its noise may be the tail."""
     energy = np.sum(np.abs(subspace.manifold.table) ** 2)
     variance = diffuse.floor * energy * _in_columns(subspace) / subspace.manifold.parts
-    if variance > subspace.variance / _FAR_QUIETER:
+    if variance > subspace.variance / FAR_QUIETER:
         return subspace
     return replace(subspace, variance=variance, noise=subspace.noise * variance / subspace.variance)
 

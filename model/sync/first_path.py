@@ -10,7 +10,7 @@ from statistics import median
 from tauscope.model.notices import notice
 from tauscope.model.sync.clock import UNSEEN, Clock, Sighting
 from tauscope.model.sync.envelope import Envelope, Peak
-from tauscope.model.tracking.doppler import FASTEST
+from tauscope.model.tracking.doppler import FASTEST_RATE
 
 _STEADY = 4  # a ratio of powers within which a peak is taken for the same path unasked
 _ALIKE = 10  # and one beyond which it is not, after a jump
@@ -42,7 +42,11 @@ class ShotLock:
         pulse does not compress, so no one peak can be followed, but the whole pattern repeats."""
         slopes = [lag / self._period - 1 for lag in self._lags] or [0.0]
         is_steady = max(slopes) - min(slopes) < _STEADY_SLOPE  # lost samples differ each time
-        return median(slopes) if is_steady and abs(slopes[0]) > FASTEST else self.clock.usual_slope
+        return (
+            median(slopes)
+            if is_steady and abs(slopes[0]) > FASTEST_RATE
+            else self.clock.usual_slope
+        )
 
     def foresee(self) -> float:
         return (self._shot + self.clock.foresee(self._shot)) * self._period
@@ -54,7 +58,7 @@ class ShotLock:
         """`envelope` spans the period around the foreseen position."""
         assert self._last
         last, foreseen = self._last[0], self.foresee()
-        if self._shot <= _FIRST_STEPS or abs(self._lags[-1] / self._period - 1) > FASTEST:
+        if self._shot <= _FIRST_STEPS or abs(self._lags[-1] / self._period - 1) > FASTEST_RATE:
             self._lags.append(envelope.lag_behind(self._last[1]))
         tolerance = self.clock.tolerance(self._shot) * self._period
         near = envelope.peak_near(foreseen)

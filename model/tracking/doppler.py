@@ -7,7 +7,7 @@ import numpy as np
 from tauscope.model.core.profile import smoothed
 from tauscope.model.core.response import Response
 
-FASTEST = 0.03  # seconds of delay a second: 5 m/s for a sonar in air
+FASTEST_RATE = 0.03  # seconds of delay a second: 5 m/s for a sonar in air
 _SMOOTHED = 0.06  # of the band: finer detail of the group delay is a code's
 _NUDGE = 0.01  # of a band
 
@@ -27,7 +27,7 @@ class Doppler:
         is_known = not setup.sampler.is_complex or abs(carrier) > np.ptp(hertz) / 2
         self.carrier = carrier * setup.period * is_known  # cycles a period
         self.scales = hertz / carrier if is_known else np.ones(len(hertz))
-        self.fastest = max(FASTEST * abs(self.carrier), 0.5)
+        self.fastest = max(FASTEST_RATE * abs(self.carrier), 0.5)
         self._offsets = (hertz - self.middle) * setup.period
 
     @cached_property

@@ -12,7 +12,7 @@ from scipy import fft
 
 from tauscope.model.core.profile import noise_floor, over_floor
 from tauscope.model.core.response import Response
-from tauscope.model.tracking.doppler import FASTEST, Doppler
+from tauscope.model.tracking.doppler import FASTEST_RATE, Doppler
 
 MOST_MOVERS = 16
 SAME_SHIFT = 0.1  # cycles a block: a sum along one loses 0.15 dB of the other
@@ -135,7 +135,7 @@ class MoverSearch:
         if count * np.ptp(scales) < 2:
             return 0.5
         setup = self._response.front_end.setup
-        fastest = min(FASTEST, np.ptp(setup.window) / (count * setup.period))
+        fastest = min(FASTEST_RATE, np.ptp(setup.window) / (count * setup.period))
         affordable = _MOST_CELLS / (8 * count * bands * np.abs(scales).max())
         return float(max(min(fastest * abs(self._doppler.carrier), affordable), 0.5))
 

@@ -8,7 +8,7 @@ import numpy as np
 from tauscope.model.core.response import Response
 from tauscope.model.estimator import Estimate
 from tauscope.model.estimator.estimate import Path
-from tauscope.model.tracking.doppler import FASTEST, Doppler
+from tauscope.model.tracking.doppler import FASTEST_RATE, Doppler
 from tauscope.model.tracking.tracks import Track, wrapped
 
 _SURE = 4  # standard deviations
@@ -51,7 +51,7 @@ class Speeds:
         before, self._phases, self._blurred, self._time = self._phases, {}, [], time
         paths, arrival, shifts, self._shifts = [], estimate.arrival, self._shifts, {}
         for path, track in zip(estimate.paths, tracks, strict=True):
-            if (seen := track.rate()) and abs(seen[0]) > FASTEST:
+            if (seen := track.rate()) and abs(seen[0]) > FASTEST_RATE:
                 seen = None  # a jump
             turned = self._turned(path, track.number, time, before) if self._setup.motion else None
             moved, shift = self._moved(path, seen, turned, track.hits > 0)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tauscope.model.tracking.doppler import FASTEST
+from tauscope.model.tracking.doppler import FASTEST_RATE
 
 _REMEMBERED = 8  # sightings that give a track its speed
 _MAX_TRACKS = 512
@@ -231,7 +231,7 @@ class Tracker:
         steps = np.array([track.step * elapsed for track in tracks])
         is_new = np.array([len(track.recent) == 1 for track in tracks])
         fastest = np.array([max(abs(track.step), abs(track.speed)) for track in tracks])
-        reaches = elapsed * np.where(is_new, FASTEST, _SWERVE * fastest)
+        reaches = elapsed * np.where(is_new, FASTEST_RATE, _SWERVE * fastest)
         predicted = [track.position for track in tracks] + steps
         offsets = wrapped(delays[rows, None] - predicted)
         before, now = np.array([track.power for track in tracks]), powers[rows, None]
