@@ -68,7 +68,9 @@ def run(args: argparse.Namespace) -> None:
 
             outputs.insert(0, stack.enter_context(serving(args.serve, args.setup.name)))
         with opening as live, _blocks(live, design.setup, args) as blocks:
-            source = Source(live.design, blocks, live.truth, selection=selection_of(args))
+            source = Source(
+                live.design, blocks, live.truth, selection=selection_of(args), is_ready=bool
+            )
             report(source, [*outputs, ending.output], args)
 
 

@@ -33,7 +33,7 @@ class SourceBlock:
     """`skipped` periods passed unseen just before this block. `keys` join its result.
 
     `level` is the block's peak over the ADC's full scale, and `trace` reads its samples again,
-    where the source has them.
+    where the source has them. `taken` is when a live block's last shot was, as `time.time` counts.
     """
 
     sums: Sums
@@ -43,6 +43,7 @@ class SourceBlock:
     level: float | None = None
     trace: Callable[[], Trace] | None = None
     lock: Lock | None = None
+    taken: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,11 @@ class Scan:
 @dataclass(frozen=True, eq=False)
 class Source:
     """`design` made the blocks. `truth` holds the true delays, and `matched_filter` the
-    full-rate profile in dB, where they are known. With no clock, the shots are unrelated."""
+    full-rate profile in dB, where they are known. With no clock, the shots are unrelated.
+
+    Blocks are fitted in batches. A live source has `is_ready`, which says whether its next block
+    can be had without waiting; a batch ends where it cannot.
+    """
 
     design: SourceDesign
     blocks: Iterable[SourceBlock]
@@ -75,3 +80,4 @@ class Source:
     has_clock: bool = True
     scan: Scan | None = None
     selection: Selection | None = None  # the flags that a file was read with
+    is_ready: Callable[[], bool] | None = None
