@@ -1,9 +1,8 @@
 """`tauscope run`: live delays from a board, a stream of samples or a sound card."""
 
 import argparse
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
-from itertools import islice
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from tauscope.host.commands import run_board, run_stream
@@ -14,19 +13,16 @@ from tauscope.host.commands.run_ending import Ending
 from tauscope.host.files import check_output
 from tauscope.host.load import load_any_design
 from tauscope.host.outputs.page.address import Address
-from tauscope.host.sources.live import Live
-from tauscope.host.sources.readings import Reading
-from tauscope.host.sources.recording import Recorder
-from tauscope.host.sources.source import Source, SourceBlock
+from tauscope.host.sources.live import followed
 from tauscope.model.errors import InputError
 from tauscope.model.setup import Setup
 
 # What each source or job has no use for.
 _UNUSED = {
-    "self_test": ("capture", "record", "plot", "csv", "readings", "relative", "serve"),
-    "snapshot": ("blocks", "record", "plot", "csv", "readings", "relative", "serve"),
+    "self_test": ("capture", "record", "plot", "csv", "readings", "relative", "serve", "late"),
+    "snapshot": ("blocks", "record", "plot", "csv", "readings", "relative", "serve", "late"),
     "port": ("idle", "volume"),
-    "virtual": ("idle", "volume"),
+    "virtual": ("idle", "volume", "late"),
     "stream": ("capture", "self_test", "snapshot", "volume"),
     "audio": ("capture", "self_test", "snapshot", "idle"),
 }
@@ -67,11 +63,8 @@ def run(args: argparse.Namespace) -> None:
             from tauscope.host.outputs.page.server import serving  # slow to import
 
             outputs.insert(0, stack.enter_context(serving(args.serve, args.setup.name)))
-        with opening as live, _blocks(live, design.setup, args) as blocks:
-            source = Source(
-                live.design, blocks, live.truth, selection=selection_of(args), is_ready=bool
-            )
-            report(source, [*outputs, ending.output], args)
+        with opening as live, followed(live, design.setup, args.record, args.blocks) as source:
+            report(replace(source, selection=selection_of(args)), [*outputs, ending.output], args)
 
 
 def _check(args: argparse.Namespace, setup: Setup) -> None:
@@ -92,16 +85,3 @@ def _ordinary_end(args: argparse.Namespace) -> AbstractContextManager[None]:
     """An interrupt is the ordinary end of a run that has no other."""
     has_an_end = args.blocks or args.self_test or args.snapshot
     return nullcontext() if has_an_end else suppress(KeyboardInterrupt)
-
-
-@contextmanager
-def _blocks(live: Live, setup: Setup, args: argparse.Namespace) -> Iterator[Iterator[SourceBlock]]:
-    """As many as were asked for, each recorded before it is estimated."""
-    with Recorder(args.record, live.design, setup) if args.record else nullcontext() as recorder:
-
-        def kept(block: Reading | SourceBlock) -> SourceBlock:
-            if recorder:
-                recorder.write(block)
-            return block.source_block if isinstance(block, Reading) else block
-
-        yield map(kept, islice(live.blocks, args.blocks))
