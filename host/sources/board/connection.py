@@ -83,6 +83,7 @@ class Connection:
         self.block_bytes = 0
         self.retries = 0
         self.is_lost = self.has_heartbeat = False
+        self.abandoned = threading.Event()  # set by another thread, to end a wait for blocks
         self._writing, self._has_written = threading.Lock(), False
         self._port, self._decoder = port, FrameDecoder()
         # An earlier process may have left replies on their way.
@@ -115,6 +116,8 @@ class Connection:
 
     def listen(self) -> None:
         """Waits briefly for block frames."""
+        if self.abandoned.is_set():
+            raise ToolError(f"{self.name}: the run has ended")
         self._receive({})
 
     @contextmanager
