@@ -53,7 +53,8 @@ def lane_places(kinds: dict[str, str]) -> dict[str, str]:
     places = {}
     for (lane, kind), names in members.items():
         band, position = divmod(order.index(lane), in_band)
-        if band % 2:
+        # The line turns back only where a way goes on into the next band.
+        if band % 2 and order[band * in_band][1]:
             position = in_band - 1 - position
         row, sites = _SITES[kind]
         for index, name in enumerate(names, position * _BAND_SITES // in_band):

@@ -10,6 +10,7 @@ from tauscope.hdl.core.blocks import DoubleBuffer, Tally
 from tauscope.hdl.core.folding import Folding
 from tauscope.hdl.core.lane_ways import LaneWays
 from tauscope.hdl.core.readout import Readout
+from tauscope.hdl.core.winograd import Correction
 from tauscope.hdl.pipeline import register
 from tauscope.hdl.ports import note_layout, output_layout, result_layout
 from tauscope.model.words import MAX_BLOCK
@@ -48,8 +49,13 @@ class Accumulator(wiring.Component):
             wiring.connect(m, wiring.flipped(own), inner)
         wiring.connect(m, ways.periods, buffer.periods)
         wiring.connect(m, buffer.jobs, ways.jobs)
-        wiring.connect(m, readout.fetch, ways.fetch)
-        wiring.connect(m, ways.fetched, readout.fetched)
+        sums: LaneWays | Correction = ways
+        if self.folding.winograd:
+            m.submodules.correction = sums = correction = Correction(self.folding)
+            wiring.connect(m, correction.raw, ways.fetch)
+            wiring.connect(m, ways.fetched, correction.raw_fetched)
+        wiring.connect(m, readout.fetch, sums.fetch)
+        wiring.connect(m, sums.fetched, readout.fetched)
         wiring.connect(m, readout.results, wiring.flipped(self.results))
         m.d.comb += [
             ways.way.eq(self.way),

@@ -22,6 +22,8 @@ MOST_WAYS = 4
 WIDEST_BEAT = 4
 
 _WANTED_DUTY = 0.9
+# Fewer lanes save too little to pay for the logic that corrects their sums.
+_LEAST_WINOGRAD_LANES = 4
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Folding:
 
     A complex product takes three multipliers where the `short` flag is set, which needs them one
     bit wider than the data. Otherwise the bank takes four, and the accumulator two, twice over.
+    With `winograd`, a short lane takes two, once, and its sums are corrected as they are read.
     With `totals` the core can also send the sums of d[n].
     """
 
@@ -60,6 +63,7 @@ class Folding:
     totals: bool = False
     beat: int = 1
     ways: int = 1
+    winograd: bool = False
 
     def __post_init__(self) -> None:
         shape = self.shape
@@ -73,6 +77,8 @@ class Folding:
                 raise ValueError(f"this bank can use 1 to {most} {name}")
         if self.beat not in _divisors(shape.channels):
             raise ValueError("a beat has 1, 2 or 4 samples, and a period whole beats")
+        if self.winograd and self.lane_words == 1:
+            raise ValueError("Winograd's product is for short lanes of complex outputs")
 
     @cached_property
     def grid(self) -> FirGrid | PolyphaseGrid:
@@ -108,20 +114,25 @@ class Folding:
     @property
     def lane_multipliers(self) -> int:
         if self.shape.complex_output:
-            return 3 if self.short_lanes else 2
+            return 3 if self.short_lanes and not self.winograd else 2
         return 1
 
     @property
     def lane_words(self) -> int:
         """Words of R_dd that a lane updates in one cycle."""
-        return 2 if self.lane_multipliers == 3 else 1
+        return 2 if self.shape.complex_output and self.short_lanes else 1
+
+    @property
+    def parts_apart(self) -> bool:
+        """Whether the real and the imaginary parts of R_dd take passes of their own."""
+        return self.shape.complex_output and not self.short_lanes
 
     @property
     def passes(self) -> list[tuple[int, bool]]:
         """For each trip over d[n]: the first lane's lag, and whether it is for imaginary parts
         alone."""
         passes = [(lag, False) for lag in range(0, self.lags, self.lanes)]
-        if self.lane_multipliers == 2:
+        if self.parts_apart:
             passes += [(lag, True) for lag in range(1, self.lags, self.lanes)]
         return passes
 
@@ -184,14 +195,14 @@ class Folding:
     @property
     def multiplier_bits(self) -> int:
         """The widest signed operand."""
-        lanes = self.shape.output_bits + (self.lane_multipliers == 3)
+        lanes = self.shape.output_bits + (self.lane_words == 2)
         return max(self.shape.tap_bits, self.grid.sample_operand_bits, lanes)
 
     @property
     def products(self) -> int:
         """Real products a period that end up in a result."""
         reals, imags = part_counts(self.shape)
-        entries = reals + imags if self.lane_multipliers == 2 else reals
+        entries = reals + imags if self.parts_apart else reals
         return self.grid.products + entries * self.lane_multipliers
 
     @property
@@ -215,7 +226,8 @@ class Folding:
             (self.lanes, self.lane_words * (sum_bits(shape) + self.split_sums), self.sum_depth),
             (self.totals, self.total_words * total_bits(shape), self.total_depth),
         )
-        return self.ways * sum(
+        correction = self.winograd * ram_blocks(sum_bits(shape), shape.outputs, ram_bits)
+        return correction + self.ways * sum(
             copies * ram_blocks(width, depth, ram_bits)
             for copies, width, depth in (*memories, *self.grid.memories)
         )
@@ -311,7 +323,8 @@ def _single_ways(shape: BankShape, chip: Budget) -> Iterator[Folding]:
         rams = sum(copies * ram_blocks(w, d, chip.ram_bits) for copies, w, d in grid.memories)
         for lanes, short in accumulators if rams <= chip.rams else ():
             if grid.multipliers + lanes <= chip.multipliers:
-                yield Folding(shape, rows, columns, lanes, short_bank, short)
+                winograd = short and shape.complex_output and lanes >= _LEAST_WINOGRAD_LANES
+                yield Folding(shape, rows, columns, lanes, short_bank, short, winograd=winograd)
 
 
 def _divisors(count: int, most: int = WIDEST_BEAT) -> list[int]:

@@ -6,6 +6,7 @@ from amaranth import Array, Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from tauscope.hdl.core import winograd
 from tauscope.hdl.core.blocks import JOB
 from tauscope.hdl.core.folding import Folding
 from tauscope.hdl.core.grids import CLUSTER
@@ -57,6 +58,8 @@ class Lanes(wiring.Component):
     written. A `fetch` is served in any cycle that has no step.
 
     Stages count cycles from the lanes' step. Each cluster of lanes is one later than the last.
+    Winograd's product has its adders before the multipliers, so its PRODUCT is the TERM. With
+    several ways the ring may lie across the die, and all stages from READ on are one later.
 
         stage         holds                                     when
         ADDRESS       the places of x and y in the ring         3: lag, sum, wrap
@@ -74,6 +77,8 @@ class Lanes(wiring.Component):
     def __init__(self, folding: Folding) -> None:
         self._folding = folding
         shape = folding.shape
+        self._far = int(folding.ways > 1)
+        self._lead = folding.lanes - 1 + self._far
         self.scan = Scan(JOB, shape.outputs, len(folding.passes), folding.accumulator_cycles)
         super().__init__(
             {
@@ -93,9 +98,9 @@ class Lanes(wiring.Component):
         folding = self._folding
         m.submodules.scan = scan = self.scan
         wiring.connect(m, wiring.flipped(self.jobs), scan.jobs)
-        lead = folding.lanes - 1
+        lead = self._lead
         m.d.comb += [
-            self.release.eq(Delayed(m, scan.done, reset=True)[lead + 1]),
+            self.release.eq(Delayed(m, scan.done, reset=True)[folding.lanes]),
             self.finished.eq(Delayed(m, scan.done & scan.job.keep, reset=True)[lead + _WRITE]),
         ]
 
@@ -139,7 +144,7 @@ class Lanes(wiring.Component):
     def _totals(self, m: Module, y: list[Value], busy: Delayed) -> Totals:
         m.submodules.totals = totals = Totals(self._folding)
         scan, step = self.scan, Signal.like(totals.steps.p)
-        now = self._folding.lanes - 1 + _READ - VALUE_LATENCY
+        now = self._lead + _READ - VALUE_LATENCY
         m.d.comb += [
             step.row.eq(scan.step),
             step.trip.eq(scan.group),
@@ -155,7 +160,7 @@ class Lanes(wiring.Component):
     def _terms(self, m: Module) -> tuple[list[Value], list[list[Value]]]:
         """The parts of y, and for each lane the words of y x* that it adds in this step."""
         folding, scan = self._folding, self.scan
-        lead, lags = folding.lanes - 1, [lag for lag, _ in folding.passes]
+        lead, ahead, lags = self._lead, folding.lanes - 1, [lag for lag, _ in folding.passes]
         slot = Signal(len(self.address) - len(scan.step))
         with m.If(scan.done):
             m.d.sync += slot.eq(slot + 1)
@@ -165,12 +170,13 @@ class Lanes(wiring.Component):
         starts = Delayed(m, scan.step == 0)
         real_passes = sum(not imaginary for _, imaginary in folding.passes)
         imaginary = Delayed(m, steps[lead].group >= real_passes)
+        first_pass = Delayed(m, steps[lead].group == 0)
 
-        y = self._read(m, steps[lead], [0] * len(lags))
+        y = self._read(m, steps[ahead], [0] * len(lags))
         shared = [Delayed(m, each) for each in self._row_operands(y, imaginary[_READ])]
-        x = self._column_operands(self._read(m, steps[lead], lags))
-        if lead:
-            early = self._read(m, steps[0], [lag + lead for lag in lags])
+        x = self._column_operands(self._read(m, steps[ahead], lags))
+        if ahead:
+            early = self._read(m, steps[0], [lag + ahead for lag in lags])
             next_x = self._column_operands(early)
 
         terms = []
@@ -183,12 +189,18 @@ class Lanes(wiring.Component):
                 load = starts[lead + _READ + late]
                 x = [Mux(load, new, old) for new, old in zip(next_x, x, strict=True)]
             x = [register(m, each) for each in x]
-            products = [
-                multiply(m, shared[k][_OPERAND - _READ + late], b, f"lane{lane}_product{k}")
-                for k, b in enumerate(x)
-            ]
-            words = self._join(products, imaginary[_PRODUCT + late])
-            terms.append([register(m, word) for word in words])
+            row = [each[_OPERAND - _READ + late] for each in shared]
+            pairs = list(zip(row, x, strict=True))
+            if folding.winograd:
+                pairs = winograd.factors(row, x, 0 if lane else first_pass[_OPERAND])
+                bits = signed(folding.shape.output_bits + 1)
+                pairs = [(register(m, a, bits), register(m, b, bits)) for a, b in pairs]
+            words = [multiply(m, *pair, f"lane{lane}_product{k}") for k, pair in enumerate(pairs)]
+            if not folding.winograd:
+                words = [
+                    register(m, each) for each in self._join(words, imaginary[_PRODUCT + late])
+                ]
+            terms.append(words)
         return y, terms
 
     def _read(self, m: Module, step: data.View, lags: list[int]) -> list[Value]:
@@ -199,13 +211,13 @@ class Lanes(wiring.Component):
         row = register(m, Mux(total >= size, total - size, total), range(size))
         address = Cat(row, Delayed(m, step.slot)[_ADDRESS])
         write = (self.write, self.address, self.value)
-        return parts_of(ram(m, self._folding.output_depth, write, address))
+        return parts_of(Delayed(m, ram(m, self._folding.output_depth, write, address))[self._far])
 
     # With y = a + jb and x = c + jd, y x* = (ac + bd) + j(bc - ad). Three multipliers make
     # a(c - d), (a + b)d and (b - a)c; two make ac and bd in one pass, bc and ad in another.
 
     def _row_operands(self, y: list[Value], imaginary: Value) -> list[Value]:
-        if len(y) == 1:
+        if len(y) == 1 or self._folding.winograd:
             return y
         a, b = y
         if self._folding.lane_multipliers == 3:

@@ -14,7 +14,11 @@ from tauscope.model.words import HEADER, part_counts, sum_bits, word_count
 
 
 def place_layout(folding: Folding) -> data.StructLayout:
-    """Where a sum is kept. A `total` has only a side, its output as the index, and a `part`."""
+    """Where a sum is kept. A `total` has only a side, its output as the index, and a `part`.
+
+    Winograd's product also needs the entry's `row` and `column` in R_dd.
+    """
+    outputs = range(folding.shape.outputs if folding.winograd else 1)
     return data.StructLayout(
         {
             "index": range(folding.sums),
@@ -23,6 +27,8 @@ def place_layout(folding: Folding) -> data.StructLayout:
             "word": range(folding.lane_words),
             "total": int(folding.totals),
             "part": int(folding.totals and folding.shape.complex_output),
+            "row": outputs,
+            "column": outputs,
         }
     )
 
@@ -100,9 +106,11 @@ class Readout(wiring.Component):
         last_lane = register(m, place.lane == folding.lanes - 1)
         last_real = register(m, position == len(HEADER) + part_counts(folding.shape)[0] - 1)
 
+        m.d.comb += place.row.eq(row)
+
         def jump(trip: int, lane: int, word: int) -> None:
             m.d.sync += [row.eq(0), place.index.eq(trip * size), place.lane.eq(lane)]
-            m.d.sync += place.word.eq(word)
+            m.d.sync += [place.word.eq(word), place.column.eq(-word % size)]
 
         last_entry = register(m, position == word_count(folding.shape) - 1)
         # The real part of a complex total is followed by its imaginary part, in the same row.
@@ -118,6 +126,9 @@ class Readout(wiring.Component):
                     place.lane.eq(place.lane + 1),
                     place.index.eq(place.index - (size - 1)),
                 ]
+            with m.Else():
+                # A diagonal begins in the column where the one before it ended.
+                m.d.sync += count_up(place.column, size)
             with m.If(last):
                 jump(0, 0, 0)
                 m.d.sync += [place.side.eq(~place.side), place.total.eq(0)]

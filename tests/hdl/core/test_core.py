@@ -25,13 +25,14 @@ SMALL = {
     "1x1-complex": Folding(BankShape(1, 1, 2, *COMPLEX)),
     "paper": Folding(BankShape(4, 4, 11, *COMPLEX, True), 2, 1, 1, short_lanes=False),
     "real-to-complex": Folding(BankShape(5, 3, 2, *MIXED), 2, 3, 2, short_lanes=False),
+    "winograd": Folding(BankShape(3, 4, 2, *COMPLEX), 2, 3, 2, winograd=True),
     "narrow-49-taps": Folding(BankShape(2, 2, 49, *REAL, False, 4, 4, 4), 1, 5, 2),
 }
 LARGE = {
     "real-adc": Folding(BankShape(24, 17, 4, *REAL), 17, 2, 5),
     "18-bit": Folding(BankShape(3, 7, 3, *COMPLEX, False, 18, 18, 18), 5, 1, 3, **LONG),
     "diagonal-clusters": Folding(BankShape(10, 10, 3, *COMPLEX, True), 5, 2, 6),
-    "64-channels": Folding(BankShape(64, 64, 3, *COMPLEX, True), 1, 2, 5),
+    "64-channels": Folding(BankShape(64, 64, 3, *COMPLEX, True), 1, 2, 5, winograd=True),
     "64-channels-full": Folding(BankShape(64, 64, 1, *REAL), 3, 2, 9),
 }
 WITHOUT_TOTALS = ("narrow-49-taps", "64-channels-full")

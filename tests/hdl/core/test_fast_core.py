@@ -32,6 +32,9 @@ LARGE = {
     "complex": Folding(PolyphaseShape(12, 7, 2, *COMPLEX, first_band=-3), 4, 4, 4, beat=4),
     "one-orbit": Folding(PolyphaseShape(4, 3, 1, *REAL, False, 18, 18, 18, -1), 1, 4, 2, beat=4),
     "full": Folding(BankShape(6, 3, 2, *MIXED), 2, 3, 2, beat=2, ways=2),
+    "winograd": Folding(
+        BankShape(14, 14, 1, *COMPLEX, True), 1, 1, 5, beat=2, ways=3, winograd=True
+    ),
     "diagonal": Folding(BankShape(8, 8, 1, *REAL, True), 1, 1, 2, beat=4, ways=4),
 }
 FOLDINGS = {name: replace(folding, totals=True) for name, folding in (SMALL | LARGE).items()}

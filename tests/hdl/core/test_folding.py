@@ -27,7 +27,8 @@ UWB = BankShape(64, 64, 1, True, True, diagonal=True)
         (PAPER, 30e6 / 1.25e6, UP5K, 8),
         (REAL_ADC, 24 * 100 / 25, ECP5_25F, 19),
         (REAL_ADC, 24 * 130 / 65, ECP5_85F, 39),
-        (UWB, 130e6 / 2e6, ECP5_85F, 102),
+        (UWB, 130e6 / 2e6, ECP5_85F, 69),
+        (UWB, 130e6 / 3e6, WIDE_85F, 111),
         (POLYPHASE, 24 * 130 / 65, ECP5_25F, 10),
         (POLYPHASE, 24 * 125 / 500, WIDE_85F, 57),
     ],
@@ -43,6 +44,7 @@ def test_products_are_counted_as_by_hand():
     assert Folding(REAL_ADC).products == 17 * 24 * 4 + 153
     assert Folding(POLYPHASE).products == 24 * 3 + 17 * 6 + 153
     assert Folding(UWB).products == 3 * 64 + 3 * 2080
+    assert Folding(UWB, winograd=True).products == 3 * 64 + 2 * 2080
     assert Folding(PAPER, short_bank=False, short_lanes=False).products == 4 * 44 + 2 * 16
 
 
@@ -100,6 +102,8 @@ def test_parameters_that_cannot_work_are_refused():
         Folding(BankShape(6, 2, 1, False, False), beat=4)
     with pytest.raises(ValueError, match="must divide 4"):
         Folding(POLYPHASE, columns=3)
+    with pytest.raises(ValueError, match="of complex outputs"):
+        Folding(REAL_ADC, winograd=True)
     with pytest.raises(ValueError, match="another shape"):
         Core(REAL_ADC, Folding(PAPER))
 
