@@ -35,6 +35,11 @@ def count_up(counter: Signal, limit: int) -> Any:
     return counter.eq(Mux(counter == limit - 1, 0, counter + 1))
 
 
+def add_with_carry(a: Value, b: Value, carry: Value) -> Value:
+    """The signed a + b + carry from one adder: a place below the lowest bit brings the carry in."""
+    return (Cat(1, a).as_signed() + Cat(carry, b).as_signed())[1:].as_signed()
+
+
 def adder_tree(m: Module, terms: Sequence[Value]) -> tuple[Value, int]:
     """The sum, and the cycles that it takes."""
     cycles = 0

@@ -255,7 +255,7 @@ def double_buffer(module):
 def readout(module):
     """Each start sends the header and then every sum of its side once, in the model's order."""
     shape = BankShape(4, 4, 1, True, True, output_bits=2)
-    folding, size = Folding(shape, lanes=2, totals=True), shape.outputs
+    folding, size = Folding(shape, lanes=2, totals=True, winograd=True), shape.outputs
     p = Proof(dut := module.Readout(folding))
     plain, longest = word_count(shape), word_count(shape, totals=True)
     count = Mux(dut.send_totals, longest, plain)
@@ -289,6 +289,7 @@ def readout(module):
             p.check(
                 place.lane == lag % folding.lanes,
                 place.word == (word >= reals),
+                place.column == (row - lag) % size,
                 when=here & ~moving,
             )
         else:
@@ -299,7 +300,7 @@ def readout(module):
             place.total == (number >= plain),
             place.part == part,
             place.side == side,
-            p.inner("row") == row,
+            place.row == row,
             p.inner("position") == number,
             when=here & ~moving,
         )

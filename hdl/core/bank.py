@@ -24,6 +24,7 @@ class FirBank(Way):
         OPERAND   their parts, and the sums of those          1, or 2 with wide beats
         PRODUCT   a product for each plane                    MULTIPLIER_LATENCY
         term      the sum over a row's columns                the adder tree's
+        total     the sum of a group's terms so far           1
         leaving   a group's sums, which shift out by row 0    1
         output    the planes joined, rounded and limited      0 to 2, and ROUNDING_LATENCY
     """
@@ -103,7 +104,7 @@ class FirBank(Way):
         shape = folding.shape
         wide = signed(shape.sample_bits + shape.tap_bits + (shape.terms - 1).bit_length())
         ends = scan.valid & scan.last_step
-        clear, load = Delayed(m, scan.last_step | ~scan.valid), Delayed(m, ends)
+        fresh, load = Delayed(m, scan.last_step | ~scan.valid), Delayed(m, ends)
         emit = Delayed(m, ends & scan.job, reset=True)
         emit_short = Delayed(m, ends & scan.job & ~scan.last_group, reset=True)
         rows_in_last_group = shape.outputs - (folding.grid.taps.groups - 1) * folding.rows
@@ -124,13 +125,12 @@ class FirBank(Way):
                 ]
                 term, latency = adder_tree(m, products)
                 now = self.operand_stage + MULTIPLIER_LATENCY + latency + row // CLUSTER
-                partial = Signal(wide, reset_less=True)
-                total = Signal(wide)
-                m.d.comb += total.eq(partial + term)
-                m.d.sync += partial.eq(Mux(clear[now], 0, total))
-                leaving.append(register(m, Mux(load[now], total, below[plane]), wide))
+                total = Signal(wide, reset_less=True)
+                # With one user of each bit, an iCE40 has adder, choice and register in one cell.
+                m.d.sync += total.eq(Mux(fresh[now + 1], term, total + term))
+                leaving.append(register(m, Mux(load[now + 1], total, below[plane]), wide))
             own = emit if row < rows_in_last_group else emit_short
-            valid = register(m, own[now] | valid, reset=True)
+            valid = register(m, own[now + 1] | valid, reset=True)
         return leaving, valid
 
     def _finish(self, m: Module, sums: list[Signal], valid: Signal) -> None:

@@ -64,7 +64,7 @@ class FirGrid:
 
     @property
     def latency(self) -> int:
-        return _FIXED_LATENCY + self.columns.bit_length() + 2 * self.rows
+        return _FIXED_LATENCY + 1 + self.columns.bit_length() + 2 * self.rows
 
     @property
     def multipliers(self) -> int:

@@ -12,7 +12,7 @@ from tauscope.hdl.core.folding import Folding
 from tauscope.hdl.core.grids import CLUSTER
 from tauscope.hdl.core.readout import place_layout
 from tauscope.hdl.core.totals import VALUE_LATENCY, Totals
-from tauscope.hdl.pipeline import Delayed, Scan, gather, register
+from tauscope.hdl.pipeline import Delayed, Scan, add_with_carry, gather, register
 from tauscope.hdl.ports import pair_layout, parts_of
 from tauscope.hdl.primitives import MULTIPLIER_LATENCY, RAM_LATENCY, multiply, ram
 from tauscope.model.words import sum_bits
@@ -42,9 +42,8 @@ def _add(total: data.View, before: data.View, term: Value) -> list[Any]:
     if not bits:
         return [total.high.eq(before.high + term)]
     wide = Cat(term, term[-1].replicate(bits + len(before.high) - len(term)))
-    # A place below the lowest bit brings the carry in.
-    high = Cat(1, before.high) + Cat(before.carry, wide[bits:])
-    return [Cat(total.low, total.carry).eq(before.low + wide[:bits]), total.high.eq(high[1:])]
+    high = add_with_carry(before.high, wide[bits:], before.carry)
+    return [Cat(total.low, total.carry).eq(before.low + wide[:bits]), total.high.eq(high)]
 
 
 class Lanes(wiring.Component):
@@ -59,7 +58,8 @@ class Lanes(wiring.Component):
 
     Stages count cycles from the lanes' step. Each cluster of lanes is one later than the last.
     Winograd's product has its adders before the multipliers, so its PRODUCT is the TERM. With
-    several ways the ring may lie across the die, and all stages from READ on are one later.
+    several ways the ring may lie across the die, and all stages from READ on are one later. Where
+    the parts take passes of their own, a cycle after PRODUCT sets the sign of the second one.
 
         stage         holds                                     when
         ADDRESS       the places of x and y in the ring         3: lag, sum, wrap
@@ -98,7 +98,7 @@ class Lanes(wiring.Component):
         folding = self._folding
         m.submodules.scan = scan = self.scan
         wiring.connect(m, wiring.flipped(self.jobs), scan.jobs)
-        lead = self._lead
+        lead = self._lead + folding.parts_apart
         m.d.comb += [
             self.release.eq(Delayed(m, scan.done, reset=True)[folding.lanes]),
             self.finished.eq(Delayed(m, scan.done & scan.job.keep, reset=True)[lead + _WRITE]),
@@ -198,7 +198,7 @@ class Lanes(wiring.Component):
             words = [multiply(m, *pair, f"lane{lane}_product{k}") for k, pair in enumerate(pairs)]
             if not folding.winograd:
                 words = [
-                    register(m, each) for each in self._join(words, imaginary[_PRODUCT + late])
+                    register(m, each) for each in self._join(m, words, imaginary[_PRODUCT + late])
                 ]
             terms.append(words)
         return y, terms
@@ -228,9 +228,11 @@ class Lanes(wiring.Component):
         return [x[0] - x[1], x[1], x[0]] if self._folding.lane_multipliers == 3 else x
 
     @staticmethod
-    def _join(products: list[Value], imaginary: Value) -> list[Value]:
+    def _join(m: Module, products: list[Value], imaginary: Value) -> list[Value]:
         if len(products) == 3:
             return [products[0] + products[1], products[0] + products[2]]
         if len(products) == 2:
-            return [products[0] + Mux(imaginary, ~products[1], products[1]) + imaginary]
+            first, second = products
+            first, second = register(m, first), register(m, Mux(imaginary, ~second, second))
+            return [add_with_carry(first, second, register(m, imaginary))]
         return products

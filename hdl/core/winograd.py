@@ -11,13 +11,13 @@ made once, in the imaginary words of the diagonal, and are taken off while a blo
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, Value, signed
+from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from tauscope.hdl.core.folding import Folding
 from tauscope.hdl.core.readout import place_layout
-from tauscope.hdl.pipeline import Delayed, register
+from tauscope.hdl.pipeline import Delayed, add_with_carry, register
 from tauscope.hdl.primitives import RAM_LATENCY, ram
 from tauscope.model.words import sum_bits
 
@@ -70,8 +70,7 @@ class Correction(wiring.Component):
         of_row = register(m, Mux(place.word, ~read, read))
         extra = Signal(wide, reset_less=True)
         with m.If(asks[RAM_LATENCY + 4]):
-            # A place below the lowest bit brings in the carry that makes ~read negative.
-            m.d.sync += extra.eq((Cat(1, read) + Cat(place.word, of_row))[1:])
+            m.d.sync += extra.eq(add_with_carry(read, of_row, place.word))
         with m.If(place.total.any()):
             m.d.sync += extra.eq(0)
         m.d.sync += self.fetched.valid.eq(answered & ~storing)

@@ -41,6 +41,18 @@ def test_the_lanes_of_several_ways_follow_each_other():
     assert in_four == {moved(name): place for name, place in in_one_way.items()}
 
 
+def test_ways_that_each_fill_a_band_all_begin_on_the_same_side():
+    kinds = {
+        name.replace("lanes.lane", f"way{way}.lane"): kind
+        for way in range(3)
+        for name, kind in cells(17, multipliers=2).items()
+    }
+    places = lane_places(kinds)
+    assert len(set(places.values())) == 51 * 5
+    firsts = [places[f"core.way{way}.lane0_sums.from_bit0"] for way in range(3)]
+    assert firsts == ["X4/Y22/EBR0", "X4/Y46/EBR0", "X4/Y70/EBR0"]
+
+
 def test_few_lanes_and_lanes_that_would_overlap_are_left_to_the_placer():
     assert lane_places(cells(0)) == lane_places(cells(9)) == lane_places(cells(33, rams=6)) == {}
 

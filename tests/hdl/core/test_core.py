@@ -8,7 +8,7 @@ import pytest
 from core_stimulus import assert_exact, hard_takes, paced_takes, random_bank, random_codes
 from mutation import mutated
 
-from tauscope.hdl.core import bank, lane_ways, lanes, rounding, totals
+from tauscope.hdl.core import accumulator, bank, lane_ways, lanes, rounding, totals, winograd
 from tauscope.hdl.core.folding import Folding
 from tauscope.model.bank.shape import Bank, BankShape
 from tauscope.model.datapath import bank_outputs
@@ -66,14 +66,21 @@ def test_a_live_source_loses_nothing_at_the_foldings_rate(name):
     assert [each.cycles for each in observations] == [len(takes[0].codes) * folding.cycles] * 2
 
 
-@pytest.mark.parametrize("kinds", [COMPLEX, pytest.param(REAL, marks=pytest.mark.slow)])
-def test_the_longest_block_of_most_negative_outputs_does_not_overflow(kinds):
+@pytest.mark.parametrize(
+    ("kinds", "is_winograd"),
+    [
+        (COMPLEX, False),
+        pytest.param(COMPLEX, True, marks=pytest.mark.slow),  # its sum wraps until it is corrected
+        pytest.param(REAL, False, marks=pytest.mark.slow),
+    ],
+)
+def test_the_longest_block_of_most_negative_outputs_does_not_overflow(kinds, is_winograd):
     shape = BankShape(1, 1, 2, *kinds)
     parts, kind = (2, complex) if shape.complex_input else (1, float)
     largest = Bank(shape, np.full(shape.tap_shape, shape.tap_limit, kind))
     codes = np.full((MAX_BLOCK + 1, parts), -2048.0).view(kind)
     take = Take(largest, codes, MAX_BLOCK, totals=True)
-    (observed,) = CoreSimulation(Folding(shape, totals=True)).play([take])
+    (observed,) = CoreSimulation(Folding(shape, totals=True, winograd=is_winograd)).play([take])
     assert_exact([take], [observed])
     block = observed.results[0].block
     assert block.periods == MAX_BLOCK
@@ -222,6 +229,21 @@ def test_the_bench_fails_on_broken_gateware(name, monkeypatch):
     takes = hard_takes(folding, np.random.default_rng(1))
     with pytest.raises((AssertionError, BenchFailure)):
         assert_exact(takes, CoreSimulation(folding, QUICKEST_TO_COMPILE).play(takes))
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("place.column, place.row", "place.row, place.row"),
+        ("of_row, place.word", "of_row, place.word & 0"),
+    ],
+)
+def test_the_bench_fails_on_a_wrong_correction_of_winograds_sums(old, new, monkeypatch):
+    monkeypatch.setattr(accumulator, "Correction", mutated(winograd, old, new).Correction)
+    folding = FOLDINGS["winograd"]
+    takes = hard_takes(folding, np.random.default_rng(1))[:1]
+    (observed,) = CoreSimulation(folding, QUICKEST_TO_COMPILE).play(takes)
+    assert "result words differ" in next(differences(takes[0], observed))
 
 
 def test_the_same_bench_passes_unbroken():
