@@ -1,19 +1,20 @@
 """The one way from a source's blocks to results, and from those to the outputs."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack
-from dataclasses import replace
-from functools import partial
-from math import log10
+from collections.abc import Callable, Generator, Iterable
+from contextlib import AbstractContextManager, ExitStack, closing
+from itertools import chain, starmap
+from math import hypot, log10, nextafter
 from typing import Any
 
 import numpy as np
 
-from tauscope.host.fitting import Fitting
+from tauscope.host.batches import batches_of
+from tauscope.host.fitter import Fit
+from tauscope.host.fitting import Fitting, Prepared
 from tauscope.host.results import Basis, PathResult, Result
-from tauscope.host.sources.source import Lock, Source, SourceBlock, Stored
+from tauscope.host.sources.source import Lock, Source, Stored
 from tauscope.host.units import distance
-from tauscope.host.walls import Walls
+from tauscope.host.workers import fitted, fitted_on_all_cores
 from tauscope.model.checks.band import unheard_signal
 from tauscope.model.checks.setup import setup_notices
 from tauscope.model.designs import response_of
@@ -40,31 +41,41 @@ Take = Callable[[Result], object]
 Output = Callable[[Source], AbstractContextManager[Take]]
 
 
-def results_of(source: Source, relative: bool = False) -> Iterator[Result]:
+def results_of(
+    source: Source, relative: bool = False, all_cores: bool = False
+) -> Generator[Result, None, None]:
     """With `relative`, delays count from the first path."""
-    yield from map(_Stage(source, relative).result, source.blocks)
+    fitting = Fitting(source)
+    stage, batches = _Stage(source, fitting, relative), batches_of(source, fitting.prepared)
+    fits = (
+        fitted_on_all_cores(source, batches)
+        if all_cores
+        else chain.from_iterable(map(fitted, batches))
+    )
+    yield from starmap(stage.result, fits)
 
 
-def deliver(source: Source, outputs: Iterable[Output], relative: bool = False) -> None:
+def deliver(
+    source: Source, outputs: Iterable[Output], relative: bool = False, all_cores: bool = False
+) -> None:
     with ExitStack() as stack:
         takers = [stack.enter_context(output(source)) for output in outputs]
-        for result in results_of(source, relative):
+        for result in stack.enter_context(closing(results_of(source, relative, all_cores))):
             for take in takers:
                 take(result)
 
 
 class _Stage:
-    """Estimates each block, and follows its paths and their drift from the blocks before."""
+    """Follows each block's paths and their drift from the blocks before."""
 
-    def __init__(self, source: Source, relative: bool) -> None:
+    def __init__(self, source: Source, fitting: Fitting, relative: bool) -> None:
         design = source.design
         self._source, self._setup = source, design.setup
         self._is_locked = design.setup.timing.sync == "signal"
         self._relative = relative or self._is_locked
         # A window has ends. A whole period is a circle, on which delays wrap.
         self._wraps = design.setup.timing.window is None
-        self._response, self._fitting = response_of(design), Fitting(source)
-        self._walls = Walls(source) if design.setup.thickness else None
+        self._response, self._fitting = response_of(design), fitting
         self._of_setup = setup_notices(self._response)
         # With these tables, paths that all move alike are what the user is looking for.
         self._has_drift = source.has_clock and not (design.setup.motion or design.setup.background)
@@ -77,17 +88,11 @@ class _Stage:
         self._blocks = 0
         self._elapsed = self._response.history / 2  # periods, to the bank's middle tap
 
-    def result(self, block: SourceBlock) -> Result:
-        period, periods, heard = self._setup.period, block.sums.periods, block.sums
+    def result(self, prepared: Prepared, fit: Fit) -> Result:
+        (block, _, job), wall = prepared, fit.wall
+        period, periods = self._setup.period, job.periods
         middle = self._elapsed + block.skipped + periods / 2
-        block = self._fitting.prepared(block)
-        profile = self._fitting.response.profile(block.sums)
-        if self._walls:
-            fit = partial(self._fitting.steady, block.sums, profile)
-            estimate, wall = self._walls.read(block, profile, fit)
-        else:
-            estimate, profile = self._fitting.fit(block.sums, profile, periods, middle)
-            wall = None
+        estimate, profile = self._fitting.finished(prepared, fit, middle)
         tracks = follow(self._tracker, middle, estimate, period, periods)
         if self._fitting.speeds and not wall:
             estimate = self._fitting.speeds.of(estimate, tracks, middle, periods == 1)
@@ -100,8 +105,7 @@ class _Stage:
         # A surface may move. Only a thickness that counts from time 0 suffers from that.
         notices += [each.as_note() if wall and wall.mode != 1 else each for each in moves]
         notices += estimate.notices
-        if block.trace and not (paths or estimate.warnings):
-            trace = block.trace()
+        if job.samples and not (paths or estimate.warnings) and (trace := job.samples()):
             notices += unheard_signal(self._response, trace.times, trace.values)
         result = Result(
             paths=paths,
@@ -113,7 +117,7 @@ class _Stage:
             drift_ppm=1e6 * drift.rate if drift else None,
             drift_ppm_std=1e6 * drift.deviation if drift else None,
             truth=self._true_delays(origin),
-            basis=Basis(replace(block, sums=heard), origin, profile, wall, estimate.tail),
+            basis=Basis(block, origin, profile, wall, estimate.tail),
             **_arrival_keys(estimate, origin, origin_std),
             **(wall.keys if wall else {}),
             **block.keys,
@@ -165,8 +169,8 @@ class _Stage:
         for index, (path, track) in enumerate(zip(estimate.paths, tracks, strict=True)):
             delay = path.delay - origin
             if self._wraps:
-                delay = min(delay % period, float(np.nextafter(period, 0)))
-            deviation = 0.0 if index == first else float(np.hypot(path.delay_std, origin_std))
+                delay = min(delay % period, nextafter(period, 0))
+            deviation = 0.0 if index == first else hypot(path.delay_std, origin_std)
             turns = (
                 round(track.position - delay / period) if self._wraps and not self._relative else 0
             )
@@ -231,7 +235,7 @@ class _Stage:
 def _arrival_keys(estimate: Estimate, origin: float, origin_std: float) -> dict[str, Any]:
     if not (arrival := estimate.arrival):
         return {}
-    deviation = 0.0 if arrival.first == origin else float(np.hypot(arrival.deviation, origin_std))
+    deviation = 0.0 if arrival.first == origin else hypot(arrival.deviation, origin_std)
     first = arrival.first - origin
     return {"first_arrival": first, "first_arrival_std": deviation, "delay_spread": arrival.spread}
 

@@ -52,4 +52,4 @@ def run(args: argparse.Namespace) -> None:
     source = setup_source(args.capture, setup, selection_of(args), args.block, args.relative)
     if args.gains and not source.capture:
         raise no_samples(args.capture)
-    report(source, outputs, args)
+    report(source, outputs, args, all_cores=True)

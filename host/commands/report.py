@@ -72,7 +72,9 @@ def chosen_outputs(
     return [*outputs, progress]
 
 
-def report(source: Source, outputs: list[Output], args: argparse.Namespace) -> None:
+def report(
+    source: Source, outputs: list[Output], args: argparse.Namespace, all_cores: bool = False
+) -> None:
     for advice in source.design.notices:
         warn(advice)
-    deliver(source, outputs, args.relative)
+    deliver(source, outputs, args.relative, all_cores)

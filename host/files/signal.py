@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
@@ -11,6 +12,7 @@ from tauscope.model.errors import InputError
 from tauscope.model.notices import Notice, stored_notices
 
 CHUNK_VALUES = 1 << 18
+_SLAB_VALUES, _LEAST_SLAB, _SLABS = 1 << 20, 16, 3
 ALL = slice(None)
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 _TIMING = ("sample_rate", "rate_error", "start", "times", "gap", "time_unit")
@@ -118,6 +120,25 @@ class Signal:
         for columns in spans(0, self.channels, width):
             for rows in spans(0, self.samples, CHUNK_VALUES // max(1, min(width, self.channels))):
                 yield rows.start, self.read(rows, columns)
+
+    def in_slabs(self) -> "Signal":
+        """For reading channel after channel. Neighbours are read together, and kept for a while."""
+        if (width := _SLAB_VALUES // max(1, self.samples)) < _LEAST_SLAB:
+            return self
+
+        @lru_cache(_SLABS)
+        def slab(first: int) -> np.ndarray:
+            return np.asfortranarray(
+                self.read(ALL, slice(first, min(first + width, self.channels)))
+            )
+
+        def read(rows: slice, columns: slice) -> np.ndarray:
+            first, last, _ = columns.indices(self.channels)
+            starts = range(first - first % width, last, width)
+            parts = [slab(at)[rows, max(first - at, 0) : last - at] for at in starts]
+            return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+        return replace(self, read=read)
 
     def transposed(self) -> "Signal":
         if self.turn:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import accumulate
 from math import ceil, floor, prod
 
@@ -59,7 +59,7 @@ class ShotFile:
             return values[(starts - starts[0])[:, None] + np.arange(length)], starts - exact
         return np.array([self._continued(start, length) for start in starts]), starts - exact
 
-    @property
+    @cached_property
     def scan(self) -> Scan:
         """The file's, or else a line of its columns."""
         shape = self.signal.scan if prod(self.signal.scan) == self.count > 1 else (self.count,)
@@ -67,13 +67,21 @@ class ShotFile:
         return Scan(shape, steps if len(steps) == len(shape) else ())
 
     def place(self, shot: int) -> list[int]:
-        return [int(index) for index in np.unravel_index(shot, self.scan.shape)]
+        indices = []
+        for length in reversed(self.scan.shape):
+            shot, index = divmod(shot, length)
+            indices.append(index)
+        return indices[::-1]
 
     def shots(self, design: WindowDesign, first: int, last: int) -> Iterator[Shots]:
         samples = design.shape.samples
         for some in spans(first, last, CHUNK_VALUES // samples):
             gates, late = self.cut(some, design.first_sample, samples)
-            yield Shots(gates, late, clipped_parts(gates[:, design.heard], self.rails).sum(axis=1))
+            yield Shots(
+                gates,
+                late,
+                clipped_parts(gates[:, design.heard], self.rails).sum(axis=1, dtype=int),
+            )
 
     def trace(self, design: WindowDesign, first: int, last: int) -> Trace:
         """The mean of these shots, from time 0 if that is near the window."""
@@ -172,7 +180,17 @@ def open_shots(signal: Signal, design: WindowDesign, selection: Selection) -> Sh
     truth = np.array(signal.notes["delays"]) if is_noted and "delays" in signal.notes else None
     rails = rails_of(signal, coding, extremes, setup.sampler.bits)
     peak = max(map(abs, extremes))
-    return ShotFile(signal, coding, origin, step, count, peak, rails, truth, notices)
+    return ShotFile(
+        signal if step else signal.in_slabs(),
+        coding,
+        origin,
+        step,
+        count,
+        peak,
+        rails,
+        truth,
+        notices,
+    )
 
 
 def _arranged(signal: Signal, setup: Setup, are_traces: bool) -> Signal:

@@ -44,10 +44,10 @@ class Compressor:
 
     def compressed(self, bands: np.ndarray, taper: np.ndarray) -> np.ndarray:
         """A hole would leave a tone across the trace, so it gets what keeps most cells quiet."""
-        compressed, count = bands * self.filter * taper, len(bands)
+        compressed, count = bands * self.filter * taper, bands.shape[-1]
         for hole in self.holes:
-            level = fft.ifft(np.roll(compressed, -hole)) * count
-            compressed[hole] = -complex(np.median(level.real), np.median(level.imag))
+            level = fft.ifft(np.roll(compressed, -hole, axis=-1)) * count
+            compressed[..., hole] = -np.median(level.real, -1) - 1j * np.median(level.imag, -1)
         return compressed
 
 
@@ -158,11 +158,16 @@ class Profile:
 
 def noise_floor(power: np.ndarray, parts: int, quiet: float = _QUIET) -> float:
     """The mean power of noise, if the `quiet` share of these values holds nothing else."""
+    return float(noise_floors(power.ravel(), parts, quiet))
+
+
+def noise_floors(power: np.ndarray, parts: int, quiet: float) -> np.ndarray:
+    """That of each row."""
     # As np.quantile, whose checks take ten times as long as a short profile's sorting.
-    lower, share = divmod(quiet * (power.size - 1), 1)
-    places = [int(lower), min(int(lower) + 1, power.size - 1)]
-    low, high = np.partition(power, places, axis=None)[places]
-    return float((low + share * (high - low)) * parts / special.chdtri(parts, 1 - quiet))
+    ranked, last = np.sort(power), power.shape[-1] - 1
+    lower, share = divmod(quiet * last, 1)
+    low, high = ranked[..., int(lower)], ranked[..., min(int(lower) + 1, last)]
+    return (low + share * (high - low)) * parts / special.chdtri(parts, 1 - quiet)
 
 
 def over_floor(cells: float, parts: int, chance: float = FALSE_PEAK) -> float:
@@ -172,16 +177,26 @@ def over_floor(cells: float, parts: int, chance: float = FALSE_PEAK) -> float:
 
 def peaks_of(values: np.ndarray, least: float) -> np.ndarray:
     """The indices of the local maxima from `least` up, highest first. The values wrap around."""
-    around = np.concatenate([values[-1:], values, values[:1]])
-    peaks = np.flatnonzero((values >= least) & (values >= around[:-2]) & (values > around[2:]))
+    peaks = np.flatnonzero(are_peaks(values, least))
     return peaks[np.argsort(-values[peaks])]
 
 
+def are_peaks(values: np.ndarray, least: float | np.ndarray) -> np.ndarray:
+    """Along the last axis."""
+    around = np.concatenate([values[..., -1:], values, values[..., :1]], axis=-1)
+    return (values >= least) & (values >= around[..., :-2]) & (values > around[..., 2:])
+
+
 def placed(power: np.ndarray, peaks: np.ndarray) -> np.ndarray:
-    """Peaks between the points, by a parabola in dB, as a main lobe is nearly Gaussian."""
-    near = power[(peaks + np.arange(-1, 2)[:, None]) % len(power)]
+    """Peaks between the points."""
+    return peaks + vertex(power[(peaks + np.arange(-1, 2)[:, None]) % len(power)])
+
+
+def vertex(near: np.ndarray) -> np.ndarray:
+    """How far after the middle one of three powers their peak lies: by a parabola in dB, as a main
+    lobe is nearly Gaussian."""
     before, top, after = np.log(np.maximum(near, 1e-6 * near[1] + 1e-300))
-    return peaks + (after - before) / np.maximum(4 * top - 2 * (before + after), 1e-12)
+    return (after - before) / np.maximum(4 * top - 2 * (before + after), 1e-12)
 
 
 def smoothed(power: np.ndarray, points: float) -> np.ndarray:

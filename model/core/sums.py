@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, fields, replace
+from itertools import repeat
 
 import numpy as np
 
@@ -69,6 +70,19 @@ class Sums:
             powers = np.einsum("nk,nk->k", whole, whole).reshape(len(total), -1).sum(axis=1)
         shots = (parts[:kept].view(total.dtype).copy(),) if kept > 0 else ()
         return cls(real, imag, len(parts), clipped, saturated, total, powers, shots)
+
+    @classmethod
+    def of_each(cls, spectra: Spectra) -> list["Sums"]:
+        """As `of` gives them for one shot at a time, without R_dd."""
+        outputs, kind = spectra.outputs, np.int64 if spectra.rounded else float
+        totals = outputs.astype(complex if np.iscomplexobj(outputs) else float)
+        powers = totals.real.astype(kind) ** 2 + totals.imag.astype(kind) ** 2
+        clipped, saturated = (
+            repeat(0) if each is None else each.astype(int).tolist()
+            for each in (spectra.clipped, spectra.saturated)
+        )
+        same = map(repeat, (np.zeros((0, 0), kind), None, 1))
+        return list(map(cls, *same, clipped, saturated, totals, powers))
 
     def __add__(self, other: "Sums") -> "Sums":
         kept = [each.name for each in fields(self) if getattr(self, each.name) is not None]
@@ -140,16 +154,22 @@ def summed(
     shots_kept: Callable[[int], int] = lambda length: 0,
 ) -> Iterator[Sums]:
     """Blocks of so many shots, for as long as the chunks last."""
-    stream, rest = filter(len, chunks), None
+    stream, chunk, at, singles = filter(len, chunks), None, 0, list[Sums]()
+    are_singles_bare = not (keeps_covariance(1) or shots_kept(1))
     for length in lengths:
         sums, missing = None, length
         while missing:
-            if not (rest := rest or next(stream, None)):
-                return
-            more = Sums.of(
-                rest[:missing], keeps_covariance(length), shots_kept(length) - length + missing
-            )
+            if chunk is None or at == len(chunk):
+                if (chunk := next(stream, None)) is None:
+                    return
+                at, singles = 0, []
+            if length == 1 and are_singles_bare:
+                singles = singles or Sums.of_each(chunk)
+                more = singles[at]
+            else:
+                kept = shots_kept(length) - length + missing
+                more = Sums.of(chunk[at : at + missing], keeps_covariance(length), kept)
             sums = sums + more if sums else more
-            rest, missing = rest[missing:], missing - more.periods
+            at, missing = at + more.periods, missing - more.periods
         assert sums, "a block has one shot or more"
         yield sums

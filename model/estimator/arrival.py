@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import ceil
+from math import ceil, hypot, sqrt
+from operator import attrgetter
 from typing import Protocol
 
 import numpy as np
@@ -47,11 +48,14 @@ def arrival_of(paths: Sequence[Echo], cell: float) -> Arrival | None:
     """For paths that are all there is, unless they crowd so that more may hide among them."""
     if not paths:
         return None
-    first = min(paths, key=lambda path: path.delay)
-    delays, powers = np.array([(path.delay, path.power + 1e-300) for path in paths]).T
-    is_crowded = np.count_nonzero(delays < first.delay + 2 * _CROWD * cell) >= _CROWD
-    deviation = float(np.hypot(first.delay_std, is_crowded * _HIDDEN_PATHS * cell))
-    return Arrival(first.delay, deviation, _variance(delays, powers) ** 0.5)
+    first = min(paths, key=attrgetter("delay"))
+    near, total, mean, square = 0, 0.0, 0.0, 0.0
+    for path in paths:
+        after, power = path.delay - first.delay, path.power + 1e-300
+        near += after < 2 * _CROWD * cell
+        total, mean, square = total + power, mean + power * after, square + power * after * after
+    deviation = hypot(first.delay_std, (near >= _CROWD) * _HIDDEN_PATHS * cell)
+    return Arrival(first.delay, deviation, sqrt(max(square / total - (mean / total) ** 2, 0)))
 
 
 def dense_arrival(profile: Profile, paths: Sequence[Echo], tail: Tail | None) -> Arrival | None:

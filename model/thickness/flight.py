@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import hypot
 
 import numpy as np
 from scipy import fft
 
 from tauscope.model.core.profile import POINTS_A_CELL, placed
 from tauscope.model.core.response import Trace
-from tauscope.model.thickness.echoes import HUMPS, MOVED, Echoes
+from tauscope.model.thickness.echoes import HUMPS, MOVED, Echo, Echoes
 from tauscope.model.thickness.terms import Spacing, Terms
 from tauscope.model.thickness.trace import Band, half_way
 from tauscope.model.thickness.wall import Wall
@@ -48,8 +49,8 @@ class Flight:
             return self._by_carrier(fitted, end.phase - start.phase)
         if self._pulse_flank is None or (trace := samples()) is None:
             return fitted
-        clips, noises = echoes.may_clip[ends], echoes.clutter[ends] / echoes.heights[ends]
-        flanks = np.array([self._flank(trace, echoes.times[e]) for e in ends]) - self._pulse_flank
+        clips, noises = np.array([e.may_clip for e in ends]), [e.clutter / e.height for e in ends]
+        flanks = np.array([self._flank(trace, e.time) for e in ends]) - self._pulse_flank
         deviation = float(np.linalg.norm([*np.where(clips, _CLIPPED_FLANK, _FLANK), *noises]))
         # An amplifier in overload spoils an echo's end. The fit holds if the flanks bear it out.
         corrected = flanks[-1] + end.early - flanks[0] - start.early
@@ -68,15 +69,15 @@ class Flight:
         value = spacing.value - share * left / turn
         return replace(spacing, value=value, deviation=spacing.deviation * (1 - share) ** 0.5)
 
-    def _arrival(self, echoes: Echoes, echo: int) -> _Arrival:
-        band, time, heights = self._band, echoes.times[echo], echoes.heights / echoes.heights[echo]
+    def _arrival(self, echoes: Echoes, echo: Echo) -> _Arrival:
+        band, time, least = self._band, echo.time, _ALIKE * echo.height
         # Clipping, a tilted wall or a rough one may split an echo into several peaks.
-        parts = (np.abs(echoes.times - time) < HUMPS) & (heights > _ALIKE)
-        misfit = np.hypot(echoes.misfits[echo], np.sqrt(np.sum(heights[parts] ** 2) - 1))
-        whole = _Arrival(time, echoes.deviations[echo], echoes.phases[echo], misfit)
-        if not echoes.may_clip[echo]:
+        parts = [e for e in echoes.all if abs(e.time - time) < HUMPS and e.height > least]
+        misfit = hypot(echo.misfit, *(e.height / echo.height for e in parts if e is not echo))
+        whole = _Arrival(time, echo.deviation, echo.phase, misfit)
+        if not echo.may_clip:
             return whole
-        own = (echoes.residual + echoes.spectra[parts].sum(axis=0)) * band.delays(-np.array([time]))
+        own = echoes.leaving(parts) * band.delays(-np.array([time]))
         power = np.abs((self._clipped.conj() * own) @ self._shifts) ** 2
         row, column = np.unravel_index(np.argmax(power), power.shape)
         if row == 0:
@@ -106,7 +107,7 @@ class Flight:
             is_kept &= fft.fftfreq(length) > 0
         sizes = np.abs(fft.ifft(fft.fft(values - values.mean(), length) * is_kept))
         first, last = (int(len(values) / 2 + each * HUMPS * step) for each in (-1.2, 0.7))
-        return time + (places[first] + half_way(sizes[first:last]) - middle) / step
+        return time + (places[first] + half_way(sizes[None, first:last])[0] - middle) / step
 
     def _overdriven(self, time: float) -> list[Trace]:
         """An echo that overdrives the ADC more and more."""

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tauscope.model.core.profile import POINTS_A_CELL
 from tauscope.model.thickness.trace import Band
 
 REACH = 3.0  # cells on either side of the peak
 _SHIFTS = np.linspace(-REACH, REACH, 73)
 _CLOSEST = 0.4  # cells
-_AROUND = POINTS_A_CELL * np.arange(-4, 5)
+_AROUND = np.arange(-4.0, 5)  # cells
 
 
 @dataclass(frozen=True)
@@ -27,21 +26,26 @@ class Pair:
 class Pairs:
     def __init__(self, band: Band) -> None:
         self._band, self._echoes = band, band.delays(_SHIFTS) * band.shape
-        self._overlaps = self._echoes.conj() @ self._echoes.T
-        is_pair = _SHIFTS - _SHIFTS[:, None] > _CLOSEST
-        self._scales = is_pair / np.maximum(1 - np.abs(self._overlaps) ** 2, 1e-9)
+        self._first, self._second = np.nonzero(_SHIFTS - _SHIFTS[:, None] > _CLOSEST)
+        self._overlaps = (self._echoes.conj() @ self._echoes.T)[self._first, self._second]
+        self._scales = 1 / np.maximum(1 - np.abs(self._overlaps) ** 2, 1e-9)
+        self._matched, self._near = self._echoes.conj(), band.delays(-_AROUND)
 
     def near(self, spectrum: np.ndarray, time: float, noise: float) -> Pair:
         """The two copies of the pulse that fit best. `noise` is a gain's variance."""
         band = self._band
-        own = spectrum * band.delays(np.array([-time]))[0]
-        seen = (self._echoes @ own.conj()).conj()
-        powers, shared = np.abs(seen) ** 2, (seen.conj()[:, None] * self._overlaps * seen).real
-        explained = (powers[:, None] + powers - 2 * shared) * self._scales
-        both = np.array(np.unravel_index(np.argmax(explained), explained.shape))
-        gains = np.linalg.solve(self._overlaps[np.ix_(both, both)], seen[both])
-        left = np.take(band.fine_power(own - gains @ self._echoes[both]), _AROUND, mode="wrap")
-        excess = max(left.sum() - len(left) * noise * band.cell_noise, 0) / band.count
-        weak, strong = np.argsort(np.abs(gains))
-        first, other, height = _SHIFTS[both[strong]], _SHIFTS[both[weak]], abs(gains[strong])
-        return Pair(time + first, other - first, abs(gains[weak]) / height, excess**0.5 / height)
+        own = spectrum * np.exp(2j * np.pi * time * band.frequencies)
+        seen = self._matched @ own
+        # What the first leaves of the second, beside the first itself.
+        first = seen[self._first]
+        rest = seen[self._second] - self._overlaps.conj() * first
+        best = np.argmax(np.abs(first) ** 2 + np.abs(rest) ** 2 * self._scales)
+        late = rest.item(best) * self._scales.item(best)
+        early = first.item(best) - self._overlaps.item(best) * late
+        one, other = self._first[best], self._second[best]
+        left = self._near @ (own - early * self._echoes[one] - late * self._echoes[other])
+        excess = max(np.vdot(left, left).real.item() - len(left) * noise * band.cell_noise, 0)
+        (weak, there), (strong, here) = sorted(
+            [(abs(early), _SHIFTS.item(one)), (abs(late), _SHIFTS.item(other))]
+        )
+        return Pair(time + here, there - here, weak / strong, (excess / band.count) ** 0.5 / strong)

@@ -1,8 +1,7 @@
 """What the setup says of the wall, in cells, and what a way of measuring gives back."""
 
 from dataclasses import dataclass, field
-
-import numpy as np
+from functools import cached_property
 
 from tauscope.model.notices import Notice
 from tauscope.model.setup.thickness import ThicknessTable
@@ -24,7 +23,7 @@ class Terms:
     fired: float
     zero: float
 
-    @property
+    @cached_property
     def has_surface(self) -> bool | None:
         """Whether the first strong echo is a surface's, if the setup says so."""
         if self.table.delay_line is not None:
@@ -36,9 +35,9 @@ class Terms:
     def allows(self, spacing: float, slack: float = 0.5) -> bool:
         return self.least - slack <= spacing <= self.most + slack
 
-    def gate(self, after: np.ndarray) -> np.ndarray:
-        """Which of these times after the surface a back wall's echo may peak at."""
-        return (after > max(self.least - 1, OVERLAP)) & (after < self.most + 1)
+    def gate(self, after: float) -> bool:
+        """Whether a back wall's echo may peak so long after the surface."""
+        return after > OVERLAP and self.least - 1 < after < self.most + 1
 
     def trips(self, time: float, spacing: float, lag: float = _PROBE_LAG) -> int:
         """The whole spacings from time 0 to this time, or 0 if they are not whole."""

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import fft
 
 from tauscope.model.notices import notice
-from tauscope.model.thickness.echoes import Echoes
-from tauscope.model.thickness.paths import Measured
+from tauscope.model.thickness.echoes import Echoes, by_height
+from tauscope.model.thickness.paths import Measured, Timed
 from tauscope.model.thickness.spacing import cycle_slip
 from tauscope.model.thickness.terms import Spacing, Terms
 
@@ -32,11 +32,11 @@ class _Ringing:
     def __init__(
         self, echoes: Echoes, lead: float, end: float, has_onset: bool, clips: float
     ) -> None:
-        band, noise = echoes.trace.band, echoes.trace.noise
+        band, noise = echoes.band, echoes.trace_noise
         self.first = int(lead) - 4
         cells = np.arange(self.first, int(min(lead + _LENGTH, end)))
         self.after, self.carrier = cells - lead, band.carrier
-        self.values = band.delays(-1.0 * cells) @ echoes.trace.spectrum / band.shape.sum()
+        self.values = band.delays(-1.0 * cells) @ echoes.spectrum / band.shape.sum()
         shape = np.interp(_FREQUENCIES, band.frequencies, band.shape, period=1)
         self.shape = shape / shape.mean()
         self.noise = noise * band.cell_noise / band.shape.sum() ** 2
@@ -89,22 +89,20 @@ class _Ringing:
 
 def thin_wall(echoes: Echoes, terms: Terms) -> tuple[Spacing | None, Measured] | None:
     """None if the first strong echo does not ring on as a wall does. A tone has no spacing."""
-    trace, band = echoes.trace, echoes.trace.band
-    top = echoes.heights[echoes.is_inside].max(initial=0)
+    band, height_at = echoes.band, echoes.height_at
+    top = max(map(by_height, echoes.inside), default=0)
     lead = band.first - 3
-    if has_onset := trace.height(band.first) < top / 2:
-        lead = float(echoes.arrivals[np.argmax(echoes.is_inside & (echoes.heights >= top / 2))])
-    level = min(
-        max(trace.height(lead + each), trace.height(lead + each + 0.7)) for each in (3.5, 5)
-    )
-    if level**2 < max(20 * trace.noise, (0.01 * top) ** 2):
+    if has_onset := height_at(band.first) < top / 2:
+        lead = next(echo.arrival for echo in echoes.inside if echo.height >= top / 2)
+    level = min(max(height_at(lead + each), height_at(lead + each + 0.7)) for each in (3.5, 5))
+    if level**2 < max(20 * echoes.trace_noise, (0.01 * top) ** 2):
         return None
     # A delay line's repeat ends what can be fitted.
-    later = echoes.is_reflector & (echoes.times > lead + 12) & (echoes.heights > level / 2)
-    end = min(band.last, echoes.arrivals[later].min(initial=np.inf) - 3)
+    later = [e for e in echoes.reflectors if e.time > lead + 12 and e.height > level / 2]
+    end = min([band.last, *(echo.arrival - 3 for echo in later)])
     if end < lead + 9:
         return None
-    clips = 0.6 * max(top, trace.height(band.first)) if trace.profile.sums.clipped else np.inf
+    clips = 0.6 * max(top, height_at(band.first)) if echoes.profile.sums.clipped else np.inf
     ringing = _Ringing(echoes, lead, end, has_onset, clips)
     values, signs = _starts(ringing, lead, terms.table.alternating)
     counts = np.floor(2 * _LENGTH / values[:, _SPACING])
@@ -121,7 +119,7 @@ def thin_wall(echoes: Echoes, terms: Terms) -> tuple[Spacing | None, Measured] |
     freedom = np.count_nonzero(ringing.weights) - 4
     odds = costs * np.where(signs < 0, _ALTERNATING, 1)
     # Only its beginning tells which harmonic of a wall the band holds, and clipping spoils that.
-    is_spoilt = trace.height(lead) > clips and spacings[odds.argmin()] < 2
+    is_spoilt = height_at(lead) > clips and spacings[odds.argmin()] < 2
     is_near = odds < max(_RIVAL ** (1 + is_spoilt) * odds.min(), odds.min() + 8)
     allowed = (spacings >= max(terms.least, LEAST_SPACING)) & (spacings <= terms.most)
     if not (is_near & allowed).any():
@@ -143,10 +141,8 @@ def thin_wall(echoes: Echoes, terms: Terms) -> tuple[Spacing | None, Measured] |
     has_surface = bool(has_onset and not (0.4 < abs(ratio) < 2.5 and ratio.real > 0))
     # What the fit misses is no white noise.
     deviation = float(np.sqrt(variances[best] * max(costs[best] / freedom, 0.1)) * 3)
-    deviations = deviation * (numbers + 1)
-    measured = Measured(
-        times[is_heard], deviations[is_heard], sizes[is_heard], has_surface, spacing
-    )
+    rows = np.column_stack([times, deviation * (numbers + 1), np.abs(sizes), np.angle(sizes)])
+    measured = Measured([Timed(*row) for row in rows[is_heard].tolist()], has_surface, spacing)
     _, early, _, late = (np.abs(each).mean() for each in np.array_split(ringing.values, 4))
     if is_heard.sum() < 3:
         return None

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tauscope.model.thickness.echoes import FAINT, HUMPS, RIVAL, Echoes
+from tauscope.model.thickness.echoes import FAINT, HUMPS, RIVAL, Echo, Echoes
 from tauscope.model.thickness.pairs import REACH, Pair, Pairs
 from tauscope.model.thickness.terms import Spacing, Terms
 from tauscope.model.thickness.wall import Wall
@@ -17,33 +17,40 @@ _UNLIKE = 0.04  # the misfit from which an echo is tried as a pair
 
 def nearest_reflector(echoes: Echoes, wall: Wall, spacing: Spacing) -> float:
     """Its time after the surface."""
-    back, heights = wall.backs[0], echoes.heights / echoes.heights[wall.backs[0]]
-    end = echoes.times[back] if spacing.end is None else spacing.end
-    depths = echoes.times - end + spacing.value
-    is_inner = (depths > REACH) & (depths < spacing.value - REACH / 2)
-    is_inner &= echoes.is_clear & (heights > FAINT) & (echoes.times < echoes.times[back])
-    is_loud = (heights > 2 * FAINT) | (echoes.heights > _OVER_GRAIN * echoes.clutter)
-    # Among grain or ringing, a reflector shows by coming again: after the wall, or twice as deep.
-    again = np.stack([depths + spacing.value, 2 * depths])[..., None] - depths
-    is_twin = (np.abs(again) < 0.5) & echoes.is_clear & (heights > RIVAL**2 * heights[:, None])
-    is_twin[..., list(wall.backs)] = False
-    is_real = (echoes.is_reflector & is_loud) | (is_twin.any(axis=(0, 2)) & (depths > 2 * HUMPS))
-    return min([spacing.value, *wall.others, *depths[is_inner & is_real].tolist()])
+    back, nearest = wall.backs[0], min((spacing.value, *wall.others))
+    start = (back.time if spacing.end is None else spacing.end) - spacing.value
+    for echo in echoes.clear:
+        depth = echo.time - start
+        is_inner = REACH < depth < spacing.value - REACH / 2 and echo.time < back.time
+        if not (is_inner and echo.height > FAINT * back.height):
+            continue
+        is_loud = echo.height > min(2 * FAINT * back.height, _OVER_GRAIN * echo.clutter)
+        if (echo.is_reflector and is_loud) or (
+            depth > 2 * HUMPS and _comes_again(echo, (spacing.value, depth), echoes, wall)
+        ):
+            nearest = min(nearest, depth)
+    return nearest
+
+
+def _comes_again(echo: Echo, lags: tuple[float, ...], echoes: Echoes, wall: Wall) -> bool:
+    """Among grain or ringing, a reflector comes again: after the wall, or twice as deep."""
+    least = RIVAL**2 * echo.height
+    twins = [each for each in echoes.clear if each.height > least and each not in wall.backs]
+    return any(abs(echo.time + lag - twin.time) < 0.5 for twin in twins for lag in lags)
 
 
 def beside_a_pit(echoes: Echoes, wall: Wall, pairs: Pairs, terms: Terms) -> Wall:
     """A pit's echoes merge with the wall's, and part from them by as much again with each trip.
     Paint, jitter and a wrong pulse change all echoes alike, the surface's too."""
     backs = wall.backs[:_LOOKED_AT]
-    near = np.abs(echoes.times[list(backs), None] - echoes.times) < REACH
-    if echoes.misfits[list(backs)].max() < _UNLIKE and near.sum() == len(backs):
+    near = [[echo for echo in echoes.all if abs(echo.time - b.time) < REACH] for b in backs]
+    if sum(map(len, near)) == len(backs) and all(back.misfit < _UNLIKE for back in backs):
         return wall
     found: list[tuple[int, Pair]] = []
     for back, number, parts in zip(backs, wall.numbers, near, strict=False):
-        if not echoes.may_clip[back]:
-            own = echoes.residual + echoes.spectra[parts].sum(axis=0)
-            pair = pairs.near(own, echoes.times[back], echoes.noise)
-            is_clear = pair.ratio > max(FAINT, 3 * echoes.clutter[back] / echoes.heights[back])
+        if not back.may_clip:
+            pair = pairs.near(echoes.leaving(parts), back.time, echoes.noise)
+            is_clear = pair.ratio > max(FAINT, 3 * back.clutter / back.height)
             if is_clear and pair.misfit < _TWO_ECHOES * pair.ratio:
                 found.append((number, pair))
     spacings = _parting(found, wall.origin) or _precursor(found, echoes, wall)
@@ -80,8 +87,8 @@ def _precursor(
     spacing = pair.time - wall.origin
     if len(wall.backs) > 1:
         second = wall.backs[1]
-        time = echoes.times[second] + (wall.numbers[1] + 1) * pair.apart
-        is_pit = echoes.trace.height(time) > RIVAL * pair.ratio * echoes.heights[second]
+        time = second.time + (wall.numbers[1] + 1) * pair.apart
+        is_pit = echoes.height_at(time) > RIVAL * pair.ratio * second.height
     else:
-        is_pit = wall.surface is not None and echoes.misfits[wall.surface] < _UNLIKE
+        is_pit = wall.surface is not None and wall.surface.misfit < _UNLIKE
     return (spacing, spacing + pair.apart) if is_pit else None

@@ -3,13 +3,13 @@
 Times are in cells from the gate's first sample, and frequencies in cycles a cell.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy import fft
 
-from tauscope.model.core.profile import POINTS_A_CELL, Profile, noise_floor
+from tauscope.model.core.profile import POINTS_A_CELL, Profile, noise_floors
 from tauscope.model.core.response import Response
 
 _TAPERED = 0.15  # of the band at either end, so that an echo rings for a few cells only
@@ -28,7 +28,7 @@ class Band:
 
     def __init__(self, response: Response) -> None:
         count, setup = len(response.pulse), response.front_end.setup
-        self.response, self.count = response, count
+        self.response, self.count, self.parts = response, count, response.parts
         self.frequencies = (np.arange(count) - count // 2) / count
         middle = response.frequencies[count // 2] + response.front_end.center
         self.carrier = float(middle * response.resolution)
@@ -42,27 +42,28 @@ class Band:
         self.tilted = self.shape * (self.frequencies - self.centre) / self.width
         self.noise_gain = float(np.sum((self.shape * self.taper) ** 2))
         self.cell_noise = float(self.taper @ self.taper) / self.noise_gain  # over that of a gain
+        self._origin, self._cell = float(response.origin), float(response.resolution)
         self.first, self.last = map(self.cells, setup.window)
         self.heard = np.arange(int(self.first), int(self.last) + 1) % count
 
-    @property
+    @cached_property
     def turn(self) -> float:
         """Radians of the carrier in a cell, or 0 if there is none to speak of."""
         carrier = self.carrier + self.centre
         return 2 * np.pi * carrier if abs(carrier) > _LEAST_CARRIER else 0.0
 
     def cells(self, delay: float) -> float:
-        return (delay - self.response.origin) / self.response.resolution
+        return (delay - self._origin) / self._cell
 
     def seconds(self, time: float) -> float:
-        return self.response.origin + time * self.response.resolution
+        return self._origin + time * self._cell
 
     def delays(self, times: np.ndarray) -> np.ndarray:
-        """exp(-j2π f t), as (times, frequencies). Products are far quicker than exponentials."""
-        turns = np.empty((len(times), self.count), complex)
-        turns[:] = np.exp(-2j * np.pi * times / self.count)[:, None]
-        turns[:, 0] = np.exp(-2j * np.pi * times * self.frequencies[0])
-        return np.cumprod(turns, axis=1, out=turns)
+        """exp(-j2π f t), with f along a new last axis. Products are quicker than exponentials."""
+        turns = np.empty((*times.shape, self.count), complex)
+        turns[:] = np.exp(-2j * np.pi * times / self.count)[..., None]
+        turns[..., 0] = np.exp(-2j * np.pi * times * self.frequencies[0])
+        return np.cumprod(turns, axis=-1, out=turns)
 
     def fine_power(self, spectrum: np.ndarray) -> np.ndarray:
         """At `POINTS_A_CELL` points in each cell."""
@@ -74,49 +75,48 @@ class Band:
         values = fft.ifft(spectrum, norm="forward")
         return (values.real**2 + values.imag**2) / self.cell_noise
 
-    def clutter(self, spectrum: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """The power of the noise and the grain around these times."""
-        cells = np.rint(times).astype(int)[:, None] + _AROUND
-        around = np.sort(self.cell_power(spectrum)[cells % self.count], axis=1)
-        return around[:, int(_QUIET * len(_AROUND))] / -np.log(1 - _QUIET)
+    def clutter(self, spectra: np.ndarray, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """The power of the noise and the grain around these times, in those rows of spectra."""
+        cells = np.sort(around(self.cell_power(spectra), rows, times, _AROUND))
+        return cells[..., int(_QUIET * len(_AROUND))] / -np.log(1 - _QUIET)
 
 
-@dataclass(frozen=True, eq=False)
-class EchoTrace:
-    band: Band
-    profile: Profile
+class Traces:
+    """A row for each of the `profiles`.
 
-    @cached_property
-    def spectrum(self) -> np.ndarray:
-        return self.profile.compressor.compressed(self.profile.sums.mean, self.band.taper)
+    `power` is the matched filter's, at `POINTS_A_CELL` points in each cell. `noise` is a gain's
+    variance: a thick wall leaves quiet cells, and a thin one quiet bands.
+    """
 
-    @cached_property
-    def power(self) -> np.ndarray:
-        """The matched filter's, at `POINTS_A_CELL` points in each cell."""
-        return self.band.fine_power(self.spectrum * self.band.shape)
-
-    @cached_property
-    def noise(self) -> float:
-        """A gain's variance. A thick wall leaves quiet cells, and a thin one quiet bands."""
-        band, parts = self.band, self.profile.parts
-        cells = band.cell_power(self.spectrum)[band.heard]
-        bands = np.abs(self.spectrum / band.taper) ** 2 * band.noise_gain
-        quiet = min(noise_floor(cells, parts, _QUIET), noise_floor(bands, 2, _QUIET))
-        return max(quiet, _LEAST_NOISE * float(self.power.max()), 1e-300)
-
-    @cached_property
-    def envelope(self) -> list[float]:
-        return np.sqrt(self.power).tolist()
-
-    def height(self, time: float) -> float:
-        return self.envelope[round(time * POINTS_A_CELL) % len(self.envelope)]
+    def __init__(self, band: Band, profiles: Sequence[Profile]) -> None:
+        self.band, self.profiles = band, profiles
+        means = np.array([profile.sums.mean for profile in profiles])
+        self.spectra = band.response.compressor.compressed(means, band.taper)
+        self.power = band.fine_power(self.spectra * band.shape)
+        self.heard_power = band.cell_power(self.spectra)[:, band.heard]
+        bands = np.abs(self.spectra / band.taper) ** 2 * band.noise_gain
+        quiet = np.minimum(
+            noise_floors(self.heard_power, band.parts, _QUIET), noise_floors(bands, 2, _QUIET)
+        )
+        self.noise = np.maximum(quiet, np.maximum(_LEAST_NOISE * self.power.max(axis=1), 1e-300))
+        self.is_clipped = np.array([profile.sums.clipped > 0 for profile in profiles])
 
 
-def half_way(sizes: np.ndarray) -> float:
-    """Where an envelope first rises to half its height. An earlier echo's tail does not count."""
-    half = sizes.max() / 2
-    start = int(np.argmax(sizes[: sizes.argmax() + 1] < half))
-    above = start + int(np.argmax(sizes[start:] >= half))
-    if above == start:
-        return float(above)
-    return float(above - (sizes[above] - half) / (sizes[above] - sizes[above - 1]))
+def around(
+    values: np.ndarray, rows: np.ndarray, places: np.ndarray, offsets: np.ndarray
+) -> np.ndarray:
+    """The values at these offsets from each place in its row, along a new last axis. Rows wrap."""
+    length = values.shape[1]
+    columns = (np.rint(places).astype(int)[..., None] + offsets) % length
+    return values.ravel()[columns + length * rows[..., None]]
+
+
+def half_way(sizes: np.ndarray) -> np.ndarray:
+    """Where each row's envelope first rises to half its height. An earlier echo's tail does not
+    count."""
+    rows, points = np.arange(len(sizes)), np.arange(sizes.shape[1])
+    half = sizes.max(axis=1, keepdims=True) / 2
+    start = np.argmax((sizes < half) & (points <= sizes.argmax(axis=1, keepdims=True)), axis=1)
+    above = np.argmax((sizes >= half) & (points >= start[:, None]), axis=1)
+    rise = np.where(above > start, sizes[rows, above] - sizes[rows, above - 1], np.inf)
+    return above - (sizes[rows, above] - half[:, 0]) / rise

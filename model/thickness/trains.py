@@ -2,13 +2,11 @@
 
 from bisect import bisect
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 from math import cos, exp, hypot, log, sqrt, tau
+from operator import attrgetter
 
-import numpy as np
-
-from tauscope.model.thickness.echoes import EQUAL, FAINT, HUMPS, Echoes
+from tauscope.model.thickness.echoes import EQUAL, FAINT, HUMPS, Echo, Echoes, strongest
 from tauscope.model.thickness.terms import OVERLAP, Terms
 
 _LEADS, _FOLLOWERS = 3, 4  # the strongest echoes, from which trains are tried
@@ -18,9 +16,12 @@ _ODD_HEIGHT = 3.0  # nats at most against an echo of the wrong height: a stray m
 _MISSING = 0.3  # of its expected height, below which an echo is not there
 _MOST_SKIPPED = 2
 _SAME_SPACING = 0.3  # cells
+_ROOT_TAU = sqrt(tau)
+
+_by_index, _by_strength = attrgetter("index"), attrgetter("strength")
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Train:
     """Echo `members`[k] comes `numbers`[k] spacings after the first, the lead.
 
@@ -28,7 +29,7 @@ class Train:
     `strength` the autocorrelation at the spacing. It `breaks_off` if an echo is plainly missing.
     """
 
-    members: tuple[int, ...]
+    members: tuple[Echo, ...]
     numbers: tuple[int, ...]
     spacing: float
     evidence: float
@@ -36,7 +37,7 @@ class Train:
     breaks_off: bool = False
 
     @property
-    def lead(self) -> int:
+    def lead(self) -> Echo:
         return self.members[0]
 
     @property
@@ -45,163 +46,166 @@ class Train:
 
 
 class Trains:
-    """No train has an echo near the `hidden` times, and none misses one there."""
+    """No train has an echo near the `hidden` times, and none misses one there. The `open` echoes
+    are the others in the window."""
 
     def __init__(self, echoes: Echoes, terms: Terms, hidden: tuple[float, ...] = ()) -> None:
-        self.echoes, self.terms, self.hidden = echoes, terms, hidden
-        band, heights = echoes.trace.band, echoes.heights
-        self._times, self._heights = echoes.arrivals.tolist(), heights.tolist()
-        self._slacks, self._clutter = echoes.slacks.tolist(), echoes.clutter.tolist()
-        self._angles = np.angle(echoes.gains).tolist()
-        self._may_clip = echoes.may_clip.tolist()
-        # Peaks as high as each, in a cell: those that are there, and those that clutter makes.
-        as_high = np.sum(heights > 0.7 * heights[:, None], axis=1) / (band.last - band.first + 1)
-        self._densities = (as_high + 0.5 * np.exp(-((heights / echoes.clutter) ** 2))).tolist()
-        self.is_open = echoes.is_inside & [not self._is_hidden(time) for time in self._times]
+        self.echoes, self.terms, self.hidden, self.open = echoes, terms, hidden, echoes.inside
+        self.reflectors = echoes.reflectors
+        if hidden:
+            self.open = [echo for echo in self.open if not self._is_hidden(echo.arrival)]
+            self.reflectors = [echo for echo in self.open if echo.is_reflector]
+        self._begun: dict[tuple[Echo, Echo], Train | None] = {}
+        self._proven: list[Train] | None = None
 
     def _is_hidden(self, time: float) -> bool:
         """A strong echo has a tail."""
-        return any(-OVERLAP < time - each < HUMPS for each in self.hidden)
+        before = bisect(self.hidden, time + OVERLAP)
+        return before > 0 and time - self.hidden[before - 1] < HUMPS
 
-    def _nearest(self, time: float) -> int:
-        after = min(bisect(self._times, time), len(self._times) - 1)
-        return after - (after > 0 and time - self._times[after - 1] < self._times[after] - time)
+    def _nearest(self, time: float) -> Echo:
+        times = self.echoes.arrivals
+        after = bisect(times, time)
+        if after == len(times) or (after and time - times[after - 1] < times[after] - time):
+            after -= 1
+        return self.echoes.all[after]
 
-    def followed(self, lead: int, second: int) -> Train:
+    def followed(self, lead: Echo, second: Echo) -> Train:
         """The train that these two begin."""
-        times, heights, slacks = self._times, self._heights, self._slacks
-        trace = self.echoes.trace
         members, numbers, number, skipped = [lead, second], [0, 1], 1, 0
-        spacing, evidence, breaks_off = times[second] - times[lead], 0.0, False
+        spacing, evidence, breaks_off = second.arrival - lead.arrival, 0.0, False
+        last, end, strength = second, self.echoes.band.last, lead.height * second.height
         # The lead may be a surface's echo, whose height says nothing of the wall's.
         fading, spread, anchor = _USUAL_FADING, _ANY_FADING, 0
         while skipped <= _MOST_SKIPPED:
-            number, last = number + 1, members[-1]
-            steps, base = number - numbers[-1], numbers[-1] - numbers[anchor]
-            time, height = times[last] + steps * spacing, heights[last] * exp(fading * steps)
-            if time > trace.band.last:
+            number += 1
+            steps = number - numbers[-1]
+            if (time := last.arrival + steps * spacing) > end:
                 break
-            if self._is_hidden(time):
+            if self.hidden and self._is_hidden(time):
                 continue
-            echo, ahead = self._nearest(time), steps / base
-            slack = hypot(slacks[echo], (1 + ahead) * slacks[last], ahead * slacks[members[anchor]])
-            off = (times[echo] - time) / slack
-            odd = min(log(heights[echo] / height) ** 2 / (2 * spread**2), _ODD_HEIGHT)
-            gain = -log(self._densities[echo] * sqrt(tau) * slack) - off**2 / 2
-            is_there = echo > last and abs(off) < 3 and abs(times[echo] - time) < spacing / 4
-            if is_there and gain > odd / 2 and heights[echo] > _MISSING**2 * height:
-                if steps == 1 == numbers[-1] - numbers[-2]:
-                    gain += self._in_step(members[-2], last, echo, may_invert=number == 2)
+            echo, height = self._nearest(time), last.height * exp(fading * steps)
+            ahead, off = steps / (numbers[-1] - anchor), abs(echo.arrival - time)
+            slack = hypot(echo.slack, (1 + ahead) * last.slack, ahead * members[anchor].slack)
+            is_there = off < 3 * slack and off < spacing / 4 and echo.index > last.index
+            if is_there := is_there and echo.height > _MISSING**2 * height:
+                odd = min((log(echo.height / height) / spread) ** 2 / 2, _ODD_HEIGHT)
+                gain = -log(echo.density * _ROOT_TAU * slack) - (off / slack) ** 2 / 2
+            if is_there and gain > odd / 2:
+                if steps == 1:
+                    strength += last.height * echo.height
+                    if numbers[-1] - numbers[-2] == 1:
+                        gain += _in_step(members[-2], last, echo, number == 2)
                 evidence, skipped = evidence + gain - odd, 0
                 members.append(echo)
                 numbers.append(number)
-                if len(members) > 3 and self._may_clip[lead]:
+                if lead.may_clip and len(members) > 3:
                     anchor = 1
-                spacing = (times[echo] - times[members[anchor]]) / (number - numbers[anchor])
-                fading = min(log(heights[echo] / heights[second]) / (number - 1), _UNEVEN)
-                spread = _ANY_FADING if self._may_clip[last] else _UNEVEN
-            elif trace.height(time) < _MISSING * height:
-                breaks_off = _MISSING * height > 2 * self._clutter[echo]
+                spacing = (echo.arrival - members[anchor].arrival) / (number - anchor)
+                fading = min(log(echo.height / second.height) / (number - 1), _UNEVEN)
+                spread, last = _ANY_FADING if last.may_clip else _UNEVEN, echo
+            elif self.echoes.height_at(time) < _MISSING * height:
+                breaks_off = _MISSING * height > 2 * echo.clutter
                 break
             else:  # another echo lies on it, or it is as faint as the clutter
                 skipped, evidence = skipped + 1, evidence - 0.5 * (len(members) < 4)
-        pairs = zip(members, members[1:], numbers, numbers[1:], strict=False)
-        strength = sum(heights[a] * heights[b] for a, b, m, n in pairs if n == m + 1)
         return Train(tuple(members), tuple(numbers), spacing, evidence, strength, breaks_off)
 
-    def _in_step(self, first: int, second: int, third: int, *, may_invert: bool) -> float:
-        """The log likelihood that the carrier advances evenly by no chance. It need not."""
-        bend = cos(self._angles[first] - 2 * self._angles[second] + self._angles[third])
-        peak = 2 * exp(4 * (abs(bend) - 1)) if may_invert else 4 * exp(4 * (bend - 1))
-        return log(0.5 + 0.6 * peak)
+    def _if_proven(self, lead: Echo, second: Echo) -> Train | None:
+        if (lead, second) not in self._begun:
+            train = self.followed(lead, second)
+            self._begun[lead, second] = train if self._is_proven(train) else None
+        return self._begun[lead, second]
 
-    def begun(self, lead: int, seconds: np.ndarray) -> list[Train]:
+    def begun(self, lead: Echo, seconds: list[Echo]) -> list[Train]:
         """The proven trains of this lead and one of the strongest `seconds`, the best first."""
-        found = (self.followed(lead, each) for each in self.echoes.strongest(seconds, _FOLLOWERS))
-        return sorted(filter(self._is_proven, found), key=lambda train: -train.strength)
+        found = [self._if_proven(lead, each) for each in strongest(seconds, _FOLLOWERS)]
+        return sorted(filter(None, found), key=_by_strength, reverse=True)
 
-    @cached_property
+    @property
     def proven(self) -> list[Train]:
         """Those of the strong echoes, the best first."""
-        echoes, found = self.echoes, list[Train]()
-        for lead in sorted({echoes.first_strong, *echoes.strongest(self.is_open, _LEADS)}):
-            after = echoes.arrivals - echoes.arrivals[lead]
-            later = self.is_open & (after > OVERLAP)
-            within = later & self.terms.gate(after)
-            seconds = {*echoes.strongest(later), *echoes.strongest(within, _FOLLOWERS)}
-            for second in sorted({*seconds, *np.flatnonzero(within & echoes.is_reflector)[:2]}):
-                # The rest of a train is nothing new.
-                if not any(lead in each.members[1:] and second in each.members for each in found):
-                    train = self.followed(lead, int(second))
-                    found += [train] * self._is_proven(train)
+        if self._proven is None:
+            self._proven = sorted(self._search(), key=_by_strength, reverse=True)
+        return self._proven
+
+    def _search(self) -> list[Train]:
+        first, found = self.echoes.first_strong, list[Train]()
+        ranked = strongest(self.open, len(self.open))
+        for lead in sorted({first, *ranked[:_LEADS]}, key=_by_index):
+            later = [echo for echo in ranked if echo.arrival - lead.arrival > OVERLAP]
+            within = [echo for echo in later if self.terms.gate(echo.arrival - lead.arrival)]
+            earliest = [echo for echo in self.reflectors if echo in within][:2]
+            seconds = {*later[:1], *within[:_FOLLOWERS], *earliest}
+            # The rest of a train is nothing new.
+            seconds = seconds.difference(*[t.members for t in found if lead in t.members[1:]])
+            for second in sorted(seconds, key=_by_index):
+                if train := self._if_proven(lead, second):
+                    found.append(train)
         # A thinner wall under a small part of the beam is among the first echoes, not the strong.
-        rest = (
-            self.is_open
-            & echoes.is_reflector
-            & (echoes.heights > FAINT / 2 * self._heights[echoes.first_strong])
-        )
-        rest[[echo for train in found for echo in train.members]] = False
-        if found and rest.sum() > 2:
-            lead, rest[rest.argmax()] = int(rest.argmax()), False
-            found += self.begun(lead, rest)[:1]
-        return sorted(found, key=lambda train: -train.strength)
+        taken, least = {echo for train in found for echo in train.members}, FAINT / 2 * first.height
+        rest = [echo for echo in self.reflectors if echo not in taken and echo.height > least]
+        return found + self.begun(rest[0], rest[1:])[:1] if found and len(rest) > 2 else found
 
     def beside(self, train: Train) -> list[Train]:
         """The proven ones that have echoes and a spacing of their own."""
-        found = []
+        found, own = [], set(train.members)
         for other in self.proven:
-            finer, coarser = sorted((other.spacing, train.spacing))
-            is_multiple = abs(coarser - round(coarser / finer) * finer) < _SAME_SPACING
-            found += [other] * (not is_multiple and len({*other.members} - {*train.members}) > 1)
+            if len(set(other.members) - own) > 1:
+                finer, coarser = sorted((other.spacing, train.spacing))
+                if abs(coarser - round(coarser / finer) * finer) >= _SAME_SPACING:
+                    found.append(other)
         return found
 
     def finest(self, train: Train) -> Train:
         """This one may be every second, third or fifth echo of another that is as strong."""
         # Ringing may hide the first few.
-        for lead, second in list(pairwise(train.members))[:_LEADS]:
-            for part in (5, 3, 2):
-                echo = self.clear_at(self._times[lead] + train.spacing / part)
-                if echo is None or not (lead < echo < second and self.is_open[echo]):
+        for lead, second in pairwise(train.members[: _LEADS + 1]):
+            for part in (5, 3, 2) if second.index > lead.index + 1 else ():
+                echo = self.clear_at(lead.arrival + train.spacing / part)
+                if not (echo and lead.index < echo.index < second.index and echo in self.open):
                     continue
-                if self._heights[echo] > EQUAL * self._heights[second]:
-                    finer = self.followed(lead, echo)
-                    is_whole = len(finer.members) > 3 and second in finer.members
-                    if is_whole and self._is_proven(finer):
-                        return finer
-            if self.echoes.is_clear[lead]:
+                finer = self._if_proven(lead, echo) if echo.height > EQUAL * second.height else None
+                if finer and len(finer.members) > 3 and second in finer.members:
+                    return finer
+            if lead.is_clear:
                 break
         return train
 
     def with_weak_surface(self, train: Train) -> Train:
         """A plastic's surface may reflect less than its back wall, but has the other sign."""
-        echo = self.clear_at(self._times[train.lead] - train.spacing)
-        if echo is None or not self.echoes.are_opposite(echo, train.lead):
-            return train
-        if self.echoes.are_opposite(*train.members[:2]):
+        lead, second = train.members[:2]
+        echo = self.clear_at(lead.arrival - train.spacing)
+        if echo is None or not echo.is_opposite(lead) or lead.is_opposite(second):
             return train
         numbers = (0, *(number + 1 for number in train.numbers))
         return replace(train, members=(echo, *train.members), numbers=numbers)
 
-    def clear_at(self, time: float) -> int | None:
+    def clear_at(self, time: float) -> Echo | None:
         echo = self._nearest(time)
-        return echo if self.echoes.is_clear[echo] and abs(self._times[echo] - time) < 1 else None
+        return echo if echo.is_clear and abs(echo.arrival - time) < 1 else None
 
     def outsiders(self, train: Train, share: float) -> int:
         """The echoes that the train does not account for, from that share of its second up."""
-        least = share * self._heights[train.members[1]]
-        others = self.is_open & self.echoes.is_reflector & (self.echoes.heights > least)
-        others[list(train.members)] = False
-        return int(np.count_nonzero(others))
+        least, members = share * train.members[1].height, train.members
+        return len([e for e in self.reflectors if e.height > least and e not in members])
 
     def _is_proven(self, train: Train) -> bool:
         """The more other echoes there are, the more of them line up by chance."""
-        lead, second = train.members[:2]
-        if not (self.echoes.is_clear[lead] and self.echoes.is_clear[second]):
+        lead = train.members[0]
+        if not (lead.is_clear and train.members[1].is_clear):
             return train.evidence > 3 * _PROVEN
-        is_plain = self.terms.trips(self._times[lead], train.spacing) == 1
-        is_plain = is_plain and not (self.hidden and lead == self.echoes.first_strong)
+        is_plain = self.terms.trips(lead.arrival, train.spacing) == 1
+        is_plain = is_plain and not (self.hidden and lead is self.echoes.first_strong)
         if len(train.members) == 2:
             return is_plain and not self.terms.has_surface
         if not (others := self.outsiders(train, EQUAL)):
             return train.evidence > 0
         return train.evidence + _PROVEN / 2 * (is_plain - train.breaks_off) > _PROVEN + log(others)
+
+
+def _in_step(first: Echo, second: Echo, third: Echo, may_invert: bool) -> float:
+    """The log likelihood that the carrier advances evenly by no chance. It need not."""
+    bend = cos(first.angle - 2 * second.angle + third.angle)
+    peak = 2 * exp(4 * (abs(bend) - 1)) if may_invert else 4 * exp(4 * (bend - 1))
+    return log(0.5 + 0.6 * peak)

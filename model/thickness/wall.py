@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from tauscope.model.notices import Notice, notice
+from tauscope.model.thickness.echoes import Echo
 
 
 @dataclass(frozen=True)
@@ -13,16 +14,16 @@ class Wall:
     With no `backs`, the `doubts` say why.
     """
 
-    backs: tuple[int, ...] = ()
+    backs: tuple[Echo, ...] = ()
     numbers: tuple[int, ...] = ()
-    surface: int | None = None
+    surface: Echo | None = None
     origin: float = 0.0
     doubts: list[Notice] = field(default_factory=list)
     others: tuple[float, ...] = ()
 
     @property
-    def members(self) -> list[int]:
-        return [*([] if self.surface is None else [self.surface]), *self.backs]
+    def members(self) -> tuple[Echo, ...]:
+        return (self.surface, *self.backs) if self.surface else self.backs
 
     def has_doubt(self, code: str) -> bool:
         return any(each.code == code for each in self.doubts)

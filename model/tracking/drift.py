@@ -86,11 +86,10 @@ def follow(
     tracker: Tracker, time: float, estimate: Estimate, period: float, periods: int = 1
 ) -> list[Track]:
     """`time` is the middle of a block of so many `periods`, in periods."""
-    rows = [
-        (p.delay / period, p.delay_std / period, p.power, (p.doppler or np.nan) * period * periods)
-        for p in estimate.paths
-    ]
-    return tracker.update(time, *np.reshape(rows, (-1, 4)).T)
+    paths = estimate.paths
+    delays, deviations = [p.delay / period for p in paths], [p.delay_std / period for p in paths]
+    shifts = [(path.doppler or np.nan) * period * periods for path in paths]
+    return tracker.update(time, delays, deviations, [path.power for path in paths], shifts)
 
 
 def probe_drift(

@@ -3,8 +3,11 @@
 Delays and times are in periods here.
 """
 
+from bisect import bisect
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from math import isnan, nan, sqrt
 
 import numpy as np
 
@@ -17,6 +20,8 @@ _UNSETTLED = 3  # sightings; the block that holds a jump shows neither the old n
 _RIVAL_SILENCE = 0.7  # of the longest
 _SWERVE = 2.5  # of a step: how far a path that turns round ends from where it was heading
 _UNLIKE = 0.6  # of their sum: powers 6 dB apart
+_START = 0.25  # of a new path's reach: how far one that stood still may go in its first step
+_IN_PLACE = 0.3  # of the gate: no other pairing is worth a search then
 _SHIFT_TRIALS = 4  # the strongest paths, whose pairings suggest a common shift
 
 
@@ -37,7 +42,7 @@ def after_longest_silence(
     return int(rivals[(silences if powers is None else powers)[rivals].argmax()]), len(rivals) > 1
 
 
-@dataclass
+@dataclass(slots=True)
 class Line:
     """A weighted straight-line fit that takes its points one at a time."""
 
@@ -49,16 +54,17 @@ class Line:
     xy: float = 0.0
     yy: float = 0.0
 
-    def add(self, x: float, y: float, deviation: float) -> None:
-        weight = max(deviation, 1e-7) ** -2
-        self.points += 1
-        self.weight += weight
-        dx, dy = x - self.x, y - self.y
-        self.x += dx * weight / self.weight
-        self.y += dy * weight / self.weight
-        self.xx += weight * dx * (x - self.x)
-        self.xy += weight * dx * (y - self.y)
-        self.yy += weight * dy * (y - self.y)
+    def add(self, *points: tuple[float, float, float]) -> None:
+        """Each is x, y and the deviation of y."""
+        total, mean_x, mean_y, xx, xy, yy = self.weight, self.x, self.y, self.xx, self.xy, self.yy
+        for x, y, deviation in points:
+            weight = 1 / (deviation * deviation) if deviation > 1e-7 else 1e14
+            dx, dy, share = x - mean_x, y - mean_y, weight / (total + weight)
+            mean_x, mean_y, pull = mean_x + share * dx, mean_y + share * dy, share * total
+            xx, xy, yy = xx + pull * dx * dx, xy + pull * dx * dy, yy + pull * dy * dy
+            total += weight
+        self.weight, self.x, self.y, self.xx, self.xy, self.yy = total, mean_x, mean_y, xx, xy, yy
+        self.points += len(points)
 
     def break_off(self) -> None:
         """Later points get an offset of their own, and share the slope."""
@@ -69,10 +75,10 @@ class Line:
         slope = self.xy / self.xx
         misfit = max(1.0, (self.yy - slope * self.xy) / (self.points - 2))
         variance = deviation**2 + 1 / self.weight + (x - self.x) ** 2 / self.xx
-        return y - self.y - slope * (x - self.x), float(np.sqrt(misfit * variance))
+        return y - self.y - slope * (x - self.x), sqrt(misfit * variance)
 
 
-@dataclass
+@dataclass(slots=True)
 class Track:
     """`position` is the unwrapped delay at the last sighting. Just after a jump, `left` holds the
     line that it left, and the time at which it was last on that."""
@@ -103,7 +109,7 @@ class Track:
         """Its speed and that speed's deviation, from as many sightings as lie on one line."""
         line, found = Line(), None
         for sighting in reversed(self.recent):
-            line.add(*sighting)
+            line.add(sighting)
             if line.xx > 0:
                 if line.points > 2 and line.yy - line.xy**2 / line.xx > 3 * line.points:
                     break
@@ -125,11 +131,10 @@ class Track:
         if self.left:
             self.line.break_off()
         self.time, self.position, self.power = time, position, power
-        self.line.add(time, position, deviation)
         self.recent.append((time, position, deviation))
+        self.line.add(self.recent[-1])
         lately = self._lately = Line()
-        for sighting in self.recent:
-            lately.add(*sighting)
+        lately.add(*self.recent)
         # A speed that is only noise would carry a faded path away.
         self.speed = lately.xy / lately.xx if lately.xy**2 > 9 * lately.xx > 0 else 0.0
 
@@ -143,21 +148,23 @@ class Tracker:
         self._gate, self._reach, self._is_held = gate, reach, is_held
         self.tracks: list[Track] = []
         self._started = 0
-        self._time = -np.inf
+        self._time, self._current = -np.inf, list[Track]()
 
     def update(
         self,
         time: float,
-        delays: np.ndarray,
-        deviations: np.ndarray,
-        powers: np.ndarray,
-        shifts: np.ndarray | None = None,
+        delays: Sequence[float],
+        deviations: Sequence[float],
+        powers: Sequence[float],
+        shifts: Sequence[float] | None = None,
     ) -> list[Track]:
         """The track of each path of one block, in the order given."""
-        shifts = np.full(len(delays), np.nan) if shifts is None else shifts
-        matches = self._match(time, delays, powers, shifts) if self.tracks and len(delays) else {}
-        expected = set(matches)
-        matches |= self._moved(time, delays, powers, matches)
+        shifts = [nan] * len(delays) if shifts is None else shifts
+        matches = expected = self._in_place(time, delays) if all(map(isnan, shifts)) else {}
+        if len(matches) < len(delays) and self.tracks:
+            arrays = np.array(delays), np.array(powers)
+            expected = self._match(time, *arrays, np.array(shifts))
+            matches = expected | self._moved(time, *arrays, expected)
         found = []
         for index, delay in enumerate(delays):
             if index in matches:
@@ -172,9 +179,27 @@ class Tracker:
             found.append(track)
         if len(self.tracks) > _MAX_TRACKS:
             self.tracks = sorted(self.tracks, key=lambda track: track.time)[-_MAX_TRACKS:]
-        if len(delays):
-            self._time = time
+        if found:
+            self._time, self._current = time, found
         return found
+
+    def _in_place(self, time: float, delays: Sequence[float]) -> dict[int, tuple[Track, float]]:
+        """The usual case: each path is where a track of the last block leads, and near no other.
+        Otherwise none is matched."""
+        tracks, gate, matches, last = self._current, self._gate, {}, 0
+        places = [track.position + track.speed * (time - track.time) for track in tracks]
+        around = [place % 1 for place in places]
+        if not tracks or around != sorted(around):
+            return {}
+        around = [around[-1] - 1, *around, around[0] + 1]
+        for index, delay in enumerate(delays):
+            at = bisect(around, (place := delay % 1) - _IN_PLACE * gate)
+            if not last < at <= len(tracks) or (off := place - around[at]) < -_IN_PLACE * gate:
+                return {}
+            if place - around[at - 1] < gate or around[at + 1] - place < gate:
+                return {}
+            matches[index], last = (tracks[at - 1], places[at - 1] + off), at
+        return matches
 
     def _match(
         self, time: float, delays: np.ndarray, powers: np.ndarray, shifts: np.ndarray
@@ -232,6 +257,7 @@ class Tracker:
         is_new = np.array([len(track.recent) == 1 for track in tracks])
         fastest = np.array([max(abs(track.step), abs(track.speed)) for track in tracks])
         reaches = elapsed * np.where(is_new, FASTEST_RATE, _SWERVE * fastest)
+        reaches = np.maximum(reaches, _START * min(elapsed * FASTEST_RATE, self._reach))
         predicted = [track.position for track in tracks] + steps
         offsets = wrapped(delays[rows, None] - predicted)
         before, now = np.array([track.power for track in tracks]), powers[rows, None]

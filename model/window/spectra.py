@@ -28,14 +28,16 @@ def shots_of(design: WindowDesign, periods: np.ndarray, *, rounded: bool) -> Sho
     gates = np.take(periods, columns, axis=1, mode="wrap")
     rail = 1 << (design.shape.sample_bits - 1)
     clipped = clipped_parts(gates[:, design.heard], (-rail, rail - 1) if rounded else None)
-    return Shots(gates, np.zeros(len(gates)), clipped.sum(axis=1))
+    return Shots(gates, np.zeros(len(gates)), clipped.sum(axis=1, dtype=int))
 
 
 def clipped_parts(samples: np.ndarray, rails: tuple[float, float] | None) -> np.ndarray:
     """How many of each sample's parts lie on a rail."""
-    low, high = rails or (-np.inf, np.inf)
+    if rails is None:
+        return np.zeros(samples.shape, np.uint8)
     parts = (samples.real, samples.imag) if np.iscomplexobj(samples) else (samples,)
-    return np.sum([(part <= low) | (part >= high) for part in parts], axis=0)
+    first, *others = (((part <= rails[0]) | (part >= rails[1])).view(np.uint8) for part in parts)
+    return sum(others, first)
 
 
 def spectra_of(design: WindowDesign, shots: Shots) -> Spectra:

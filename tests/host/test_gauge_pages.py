@@ -63,9 +63,8 @@ def test_the_aluminium_block_in_two_commands_and_shot_by_shot(tauscope, data):
     selection = Selection(where="tx=rx", traces=True)
     source = file_source(name, load_front_end(load_setup("first.toml")), selection, 1)
     response = response_of(source.design)
-    readings = [
-        Gauge(response).measure(response.profile(block.sums)) for block in [*source.blocks][::2]
-    ]
+    profiles = [response.profile(block.sums) for block in source.blocks]
+    readings = Gauge(response).measure(profiles[::2])
     sure = [each.thickness for each in readings if not each.notices]
     found = [each for each in readings if each.thickness == pytest.approx(BLOCK, abs=1.5e-4)]
     assert len(found) > 2 * len(readings) / 3

@@ -13,6 +13,6 @@ def measure(tmp_path):
         response = response_of(design)
         lengths, gauge = [block] * (shots.shape[1] // block), Gauge(response)
         blocks = response.summed(response.spectra([shots.T * 1.0], True), lengths)
-        return [gauge.measure(response.profile(each)) for each in blocks]
+        return gauge.measure([response.profile(each) for each in blocks])
 
     return run

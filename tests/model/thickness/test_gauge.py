@@ -189,7 +189,7 @@ def test_a_boards_sums_give_the_same_thickness(tmp_path):
         accumulate_window(design.shape, [cut.gates], [4]),
         response.summed([spectra_of(design, cut)], [4]),
     )
-    board, model = (Gauge(response).measure(response.profile(next(each))) for each in blocks)
+    board, model = Gauge(response).measure([response.profile(next(each)) for each in blocks])
     assert_right([board], 6e-3)
     assert board.thickness == pytest.approx(model.thickness, abs=model.deviation / 2)
 
