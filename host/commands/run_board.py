@@ -13,7 +13,7 @@ from tauscope.host.commands.file_arguments import selection_of
 from tauscope.host.console import warn
 from tauscope.host.files.writers import Output
 from tauscope.host.sources.board.driver import Driver
-from tauscope.host.sources.board.live import board_readings, default_block, open_board
+from tauscope.host.sources.board.live import board_source, default_block, open_board
 from tauscope.host.sources.board.playback import Cue
 from tauscope.host.sources.board.self_test import self_test
 from tauscope.host.sources.board.snapshot import save_snapshot
@@ -49,7 +49,7 @@ def run_job(design: AnyDesign, args: argparse.Namespace) -> None:
     """The self-test or a snapshot."""
     capture = _checked_capture(design, args)
     snapshot = args.snapshot and Output(args.snapshot, input_files(design.setup, args))
-    with open_board(args.port, design) as (driver, cue):
+    with open_board(args.port, design) as (driver, cue, _):
         if snapshot:
             _snapshot(driver, snapshot, cue, capture, args)
         else:
@@ -60,8 +60,8 @@ def run_job(design: AnyDesign, args: argparse.Namespace) -> None:
 def _source(
     design: AnyDesign, capture: StoredSamples | None, args: argparse.Namespace
 ) -> Iterator[Live]:
-    with open_board(args.port, design) as (driver, cue):
-        yield Live(driver.design, *board_readings(driver, cue, capture, design, args.block))
+    with open_board(args.port, design) as board:
+        yield board_source(board, capture, design, args.block, args.late)
 
 
 def _checked_capture(design: AnyDesign, args: argparse.Namespace) -> StoredSamples | None:

@@ -3,8 +3,7 @@
 import argparse
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import fields
-from functools import partial
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,13 @@ from tauscope.host.commands.arguments import positive
 from tauscope.host.commands.file_arguments import selection_of
 from tauscope.host.files.selection import Selection
 from tauscope.host.sources.live import Live
+from tauscope.host.sources.pace import Pace
 from tauscope.host.sources.stream import audio
 from tauscope.host.sources.stream.inlet import IDLE_SECONDS, open_inlet
 from tauscope.host.sources.stream.layout import check_flags
 from tauscope.host.sources.stream.pieces import row_frames
-from tauscope.host.sources.stream.raw import raw_pieces
-from tauscope.host.sources.stream.source import check_sync, default_block, stream_blocks
+from tauscope.host.sources.stream.raw import raw_blocks
+from tauscope.host.sources.stream.source import check_sync, default_block, timed_blocks
 from tauscope.model.designs import AnyDesign
 from tauscope.model.errors import InputError
 
@@ -42,6 +42,11 @@ def add_arguments(parser: argparse.ArgumentParser, add_source: Callable[..., obj
         action=_Device,
         metavar="DEVICE",
         help="a sound card plays the pulse and listens; `--audio list` shows the devices",
+    )
+    parser.add_argument(
+        "--late",
+        choices=("drop", "keep"),
+        help="blocks that the host is too slow for (default: drop them if the source is live)",
     )
     add = parser.add_argument_group("streams and sound cards").add_argument
     add(
@@ -79,9 +84,10 @@ def checked_source(design: AnyDesign, args: argparse.Namespace) -> AbstractConte
 
 @contextmanager
 def _stream(design: AnyDesign, block: int, args: argparse.Namespace) -> Iterator[Live]:
-    with open_inlet(args.stream, args.idle) as inlet:
-        pieces = raw_pieces(inlet, design.setup, selection_of(args))
-        yield Live(design, stream_blocks(design, pieces, block, inlet.name))
+    pace = Pace(args.late)
+    with open_inlet(args.stream, args.idle, pace) as inlet:
+        blocks = raw_blocks(inlet, design, selection_of(args), block)
+        yield Live(design, blocks, pace=pace, abandon=inlet.abandon)
 
 
 @contextmanager
@@ -89,8 +95,8 @@ def _card(
     design: AnyDesign, block: int, played: np.ndarray, args: argparse.Namespace
 ) -> Iterator[Live]:
     front_end, channel = design.front_end, int(args.channel or 1)
-    advice = audio.latency_notices(front_end, args.relative)
-    with audio.open_card(front_end, played, args.audio, channel) as card:
-        pieces = card.pieces(row_frames(design.setup), advice)
-        is_behind = partial(card.is_behind, block * design.setup.period)
-        yield Live(design, stream_blocks(design, pieces, block, "the sound card", is_behind))
+    advice, pace = audio.latency_notices(front_end, args.relative), Pace(args.late or "drop")
+    with audio.open_card(front_end, played, args.audio, channel, pace) as card:
+        blocks = timed_blocks(design, card.pieces(row_frames(design.setup)), block, card.metered)
+        advised = ((replace(each, notices=[*each.notices, *advice]), end) for each, end in blocks)
+        yield Live(design, advised, pace=pace, abandon=card.abandon)

@@ -1,4 +1,4 @@
-"""Of a board, real or simulated."""
+"""Of a board, real or simulated, and of keeping up with any live source."""
 
 SENTENCES = {
     "overruns": "the core lost samples {count} time(s) in this block, so it holds fewer periods "
@@ -10,7 +10,11 @@ SENTENCES = {
     "snapshot-slips": "the external sync moved or was missing during the snapshot; check the sync",
     "snapshot-faults": "the ADC did not answer as it should during the snapshot; check its wiring",
     "dropped": "{count} block(s) before this one were dropped whole: the link or the host fell "
-    "behind, or a frame was damaged; a larger --block needs less of the link",
+    "behind, or a frame was damaged; a larger --block needs less of both",
+    "late": "this block was taken up to {age:.1f} s ago: the host is behind, or the source was "
+    "held up",
+    "falling-behind": "the results fall behind the stream. It is slower than the setup's rate, so "
+    "it is taken for a replay and nothing is dropped; if it is live, give --late drop",
     "board-reset": "the board was reset or stopped before this block, and has been set up again; "
     "its sequence numbers start anew",
     "watchdog": "the board heard nothing from this program for a while, and stopped its trigger "

@@ -1,10 +1,11 @@
 """A board as a source: its ADC's signal, or a capture played through it."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from tauscope.host.sources.board.connection import open_connection
 from tauscope.host.sources.board.driver import Driver
 from tauscope.host.sources.board.playback import Cue, Player, play
 from tauscope.host.sources.board.stored import StoredSamples
+from tauscope.host.sources.live import Live
+from tauscope.host.sources.pace import Late, Pace
 from tauscope.host.sources.readings import Reading
 from tauscope.model.designs import AnyDesign
 from tauscope.model.errors import ToolError
@@ -28,9 +31,17 @@ _LEAST_BLOCK = 16
 _VIRTUAL_SAMPLES = 1 << 24
 
 
+class OpenBoard(NamedTuple):
+    """`cue` puts a signal on a virtual board's inputs. `abandon` ends a wait for blocks."""
+
+    driver: Driver
+    cue: Cue | None
+    abandon: Callable[[], None]
+
+
 @contextmanager
-def open_board(port: str | None, design: AnyDesign) -> Iterator[tuple[Driver, Cue | None]]:
-    """With no `port`, a virtual board, and the cue that puts a signal on its inputs."""
+def open_board(port: str | None, design: AnyDesign) -> Iterator[OpenBoard]:
+    """With no `port`, a virtual one."""
     with ExitStack() as stack:
         terminal = None
         if port is None:
@@ -52,22 +63,23 @@ def open_board(port: str | None, design: AnyDesign) -> Iterator[tuple[Driver, Cu
             # A virtual board drives nothing, and its seconds are not this machine's.
             stack.enter_context(connection.heartbeat())
         try:
-            yield driver, cue
+            yield OpenBoard(driver, cue, connection.abandoned.set)
         finally:
             if not (terminal or connection.is_lost):
                 with suppress(ToolError):
                     driver.stop()
 
 
-def board_readings(
-    driver: Driver,
-    cue: Cue | None,
+def board_source(
+    board: OpenBoard,
     capture: StoredSamples | None,
     design: AnyDesign,
     block: int | None,
-) -> tuple[Iterator[Reading], np.ndarray | None]:
-    """Readings without end, and the true delays if they are known."""
-    setup, notes = design.setup, driver.notes
+    late: Late | None,
+) -> Live:
+    """Readings without end. Stored samples can wait, so only those from the ADC have a pace."""
+    driver, cue, abandon = board
+    setup, notes, pace = design.setup, driver.notes, None
     truth = capture.truth if capture else None
     if setup.channel and not capture:
         truth = np.array(setup.channel.delays)
@@ -89,9 +101,25 @@ def board_readings(
         readings = play(Player(driver.replay, driver.memory_samples), design, capture, block)
     else:
         truth, notes = None, [*notes, *(notice("board-adc", text=text) for text in adc.warnings)]
-        readings = driver.measure(block or default_block(design))
+        readings, pace = driver.measure(block or default_block(design)), Pace(late or "drop")
 
-    return (replace(each, notes=(*each.notes, *notes)) for each in readings), truth
+    if notes:
+        readings = (replace(each, notes=(*each.notes, *notes)) for each in readings)
+    timed = _timed(readings, driver.design.setup.period, pace)
+    return Live(driver.design, timed, truth, pace, abandon)
+
+
+def _timed(
+    readings: Iterator[Reading], period: float, pace: Pace | None
+) -> Iterator[tuple[Reading, float]]:
+    seconds = 0.0
+    for reading in readings:
+        seconds += (1 + reading.dropped) * reading.result.block.periods * period
+        if pace:
+            if any(each.code in ("board-reset", "watchdog") for each in reading.notes):
+                pace.begin_again()
+            pace.arrived(seconds)
+        yield reading, seconds
 
 
 def default_block(design: AnyDesign) -> int:

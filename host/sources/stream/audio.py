@@ -3,7 +3,7 @@
 import queue
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from math import ceil
 from types import ModuleType
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
+from tauscope.host.sources.pace import Pace
 from tauscope.host.sources.stream.pieces import Folder, Meter, Piece
 from tauscope.host.sources.stream.sound_devices import SoundDevice, named_pair
 from tauscope.model.errors import InputError, ToolError
@@ -73,14 +74,15 @@ def latency_notices(front_end: FrontEnd, is_relative: bool) -> list[Notice]:
 class Exchange:
     """Between the card's callback, which must never wait, and the measurement."""
 
-    def __init__(self, played: np.ndarray, rate: float) -> None:
+    def __init__(self, played: np.ndarray, rate: float, pace: Pace) -> None:
         self.frames = ceil(_BUFFER_SECONDS * rate)
-        self._played, self._rate = played, rate
-        self._heard: queue.Queue[tuple[np.ndarray, set[str]]] = queue.Queue(
+        self._played, self._rate, self._pace = played, rate, pace
+        self._heard: queue.Queue[tuple[np.ndarray, set[str], float]] = queue.Queue(
             round(_BACKLOG_SECONDS / _BUFFER_SECONDS)
         )
         self._faults: set[str] = set()
-        self._sent = 0
+        self._sent, self._is_abandoned = 0, False
+        self._meter = Meter([(-_FULL_SCALE, _FULL_SCALE)])
 
     def callback(
         self, heard: np.ndarray, sent: np.ndarray, frames: int, _: Any, status: Any
@@ -92,38 +94,46 @@ class Exchange:
         if status:
             self._faults.add(str(status))
         try:
-            self._heard.put_nowait((heard[:, -1].copy(), self._faults))
+            self._heard.put_nowait((heard[:, -1].copy(), self._faults, self._pace.clock()))
             self._faults = set()
         except queue.Full:
             self._faults.add("the measurement fell behind")
 
-    def is_behind(self, block: float) -> bool:
-        """Whether another whole block of so many seconds is waiting already."""
-        return self._heard.qsize() * self.frames / self._rate > max(block, _LATENCY) + _LATENCY
+    def abandon(self) -> None:
+        """From another thread, ends a wait for sound."""
+        self._is_abandoned = True
+        with suppress(queue.Full):
+            self._heard.put_nowait((np.zeros(0), set(), 0.0))
 
-    def pieces(self, width: int, advice: list[Notice]) -> Iterator[Piece]:
-        folder, meter = Folder(width), Meter([(-_FULL_SCALE, _FULL_SCALE)])
-        period, notices = len(self._played), list[Notice]()
-        unsettled = period * ceil(_SETTLING * self._rate / period)
+    def pieces(self, width: int) -> Iterator[Piece]:
+        folder, period, notices = Folder(width), len(self._played), list[Notice]()
+        unsettled, samples = period * ceil(_SETTLING * self._rate / period), 0
         while True:
             try:
-                values, faults = self._heard.get(timeout=_PATIENCE)
+                values, faults, at = self._heard.get(timeout=_PATIENCE)
             except queue.Empty:
                 raise ToolError(
                     "the sound card has stopped; check that it is still there"
                 ) from None
+            if self._is_abandoned:
+                raise ToolError("the sound card: the run has ended")
             if not unsettled:
                 notices += [notice("buffer-lost", fault=fault) for fault in sorted(faults)]
             values, unsettled = values[unsettled:], max(unsettled - len(values), 0)
+            if samples := samples + len(values):
+                self._pace.arrived(samples / self._rate, at)
             rows = folder.rows(np.clip(values.astype(float), -_FULL_SCALE, _FULL_SCALE))
             if len(rows):
-                yield meter.piece(rows, [*notices, *advice])
+                yield Piece(rows, notices=notices)
                 notices = []
+
+    def metered(self, piece: Piece) -> list[Piece]:
+        return [self._meter.piece(piece.rows, piece.notices)]
 
 
 @contextmanager
 def open_card(
-    front_end: FrontEnd, played: np.ndarray, device: str, channel: int
+    front_end: FrontEnd, played: np.ndarray, device: str, channel: int, pace: Pace
 ) -> Iterator[Exchange]:
     """`device` is empty, a number, part of a name, or `IN,OUT`. `channel` counts from 1."""
     sounddevice, setup = _sounddevice(), front_end.setup
@@ -131,7 +141,7 @@ def open_card(
         raise ToolError(
             "--audio: no sound device was found; plug one in, or start the sound server"
         )
-    exchange = Exchange(played, setup.sample_rate)
+    exchange = Exchange(played, setup.sample_rate, pace)
     try:
         listening, playing = _devices(device, sounddevice)
         sounddevice.query_devices(listening, "input")

@@ -1,9 +1,8 @@
 """Pieces of d[n], summed into blocks that are each given as soon as they are full."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 
-from tauscope.host.console import warn
 from tauscope.host.sources.source import SourceBlock
 from tauscope.host.sources.stream.pieces import Piece
 from tauscope.model.core.sums import Spectra, Sums
@@ -12,8 +11,6 @@ from tauscope.model.notices import Notice
 from tauscope.model.tracking.focusing import shots_kept
 
 _KEPT_NOTICES = 8  # a block may be a whole file, with any number of faults
-_HABIT = 3  # times of falling behind that earn a warning; a run's start may cost one
-_MOST_DROPPED = 100  # blocks in a row; a host that never catches up must still give results
 
 Finished = tuple[SourceBlock, Sums | None]  # with the sums of its reference
 
@@ -31,32 +28,14 @@ def blocks_of(pieces: Iterable[Piece], length: int, design: AnyDesign) -> Iterat
             block.sums = _added(block.sums, piece, part, with_covariance, kept - block.periods)
             if piece.reference:
                 block.reference = _added(block.reference, piece.reference, part, with_covariance, 0)
-            block.level = None if piece.level is None else max(piece.level, block.level or 0.0)
+            level = piece.level_of(part)
+            block.level = None if level is None else max(level, block.level or 0.0)
             start = part.stop
             if block.periods == length:
                 yield block.finished()
                 block, is_first = _Unfinished(), False
     if block.periods and (is_first or 2 * block.periods >= length):
         yield block.finished()
-
-
-def keeping_up(blocks: Iterable[Finished], is_behind: Callable[[], bool]) -> Iterator[Finished]:
-    """A sound card cannot be made to wait, so old blocks give way to new ones. Their warnings
-    pass to the next that is kept."""
-    dropped = skipped = occasions = 0
-    notices: dict[Notice, None] = {}
-    for block, reference in blocks:
-        notices.update(dict.fromkeys(block.notices))
-        skipped += block.skipped
-        if is_behind() and dropped < _MOST_DROPPED:
-            dropped, skipped = dropped + 1, skipped + block.sums.periods
-            continue
-        occasions += bool(dropped)
-        if dropped and occasions == _HABIT:
-            warn("estimating takes longer than a block, so some are dropped; raise --block")
-        keys = {"dropped": dropped}
-        yield replace(block, notices=list(notices), keys=keys, skipped=skipped), reference
-        dropped, skipped, notices = 0, 0, {}
 
 
 @dataclass

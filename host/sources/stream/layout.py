@@ -32,6 +32,10 @@ class FrameFormat:
     columns: tuple[int, ...]
     start: int = 0
 
+    @property
+    def frame_bytes(self) -> int:
+        return self.width * self.stored.itemsize
+
 
 def check_flags(name: str, setup: Setup, selection: Selection) -> None:
     """Refuses what can be refused before the stream has sent anything."""

@@ -1,6 +1,6 @@
 """Stretches of a stream, on their way from its samples to its blocks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +14,8 @@ class Piece:
     """`rows` are samples, or behind the bank d[n]; `skipped` periods were left out before them.
 
     `clipped` counts the parts at a rail in each sample, or for each d[n]; None if there are none.
-    `level` is the peak over the ADC's full scale, if that is known. `reference` is the same in a
-    second window, around the first path.
+    `level` is the peak over the ADC's full scale, if that is known, and `levels` each row's own.
+    `reference` is the same in a second window, around the first path.
     """
 
     rows: np.ndarray
@@ -24,6 +24,14 @@ class Piece:
     notices: Sequence[Notice] = ()
     skipped: int = 0
     reference: "Piece | None" = None
+    levels: list[float] | None = None
+
+    def level_of(self, part: slice) -> float | None:
+        return max(self.levels[part]) if self.levels else self.level
+
+
+# Makes samples of rows as they are stored, and finds their level and clipping.
+Decode = Callable[[Piece], Iterable[Piece]]
 
 
 class Folder:

@@ -1,17 +1,17 @@
 """Pieces of samples as a source, through either kind of design, locked to the signal if asked."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from tauscope.host.sources.source import Lock, SourceBlock
 from tauscope.host.sources.stream import taps, window
-from tauscope.host.sources.stream.blocks import Finished, blocks_of, keeping_up
+from tauscope.host.sources.stream.blocks import blocks_of
 from tauscope.host.sources.stream.losses import without_jumps
-from tauscope.host.sources.stream.pieces import Piece
+from tauscope.host.sources.stream.pieces import Decode, Piece
 from tauscope.host.sources.stream.tape import Tape
 from tauscope.model.bank.design import Design
 from tauscope.model.core.sums import Sums
-from tauscope.model.designs import AnyDesign
+from tauscope.model.designs import AnyDesign, history_of
 from tauscope.model.errors import InputError
 from tauscope.model.notices import notice
 from tauscope.model.setup import Setup
@@ -28,7 +28,7 @@ _SLOW_SHOTS = 0.05  # seconds: a hand moves a wavelength between such, so each s
 _NO_CLOCK = 2 * FASTEST  # crystals do not differ by this much
 _WRONG_RATE = 5e-3  # nor do ceramic resonators by this
 
-_Cut = Callable[[Iterable[Piece]], Iterator[Finished]]
+Timed = tuple[SourceBlock, float]  # with the seconds of signal up to its end
 
 
 def default_block(setup: Setup) -> int:
@@ -46,23 +46,28 @@ def check_sync(setup: Setup) -> None:
         )
 
 
+def is_gated(setup: Setup) -> bool:
+    """Whether only the samples in each shot's gate are looked at."""
+    return setup.is_windowed and setup.timing.sync != "signal"
+
+
 def stream_blocks(
-    design: AnyDesign,
-    pieces: Iterable[Piece],
-    length: int,
-    name: str,
-    is_behind: Callable[[], bool] | None = None,
+    design: AnyDesign, pieces: Iterable[Piece], length: int, name: str
 ) -> Iterator[SourceBlock]:
-    """Blocks are dropped while the source `is_behind`."""
+    """From samples that are decoded already, and were not taken just now."""
+    blocks = _blocks(design, pieces, length, lambda piece: [piece], 0.0)
+    return (block for block, _ in not_empty(blocks, name))
 
-    def cut(outputs: Iterable[Piece]) -> Iterator[Finished]:
-        blocks = blocks_of(outputs, length, design)
-        return keeping_up(blocks, is_behind) if is_behind else blocks
 
-    if isinstance(design, WindowDesign):
-        blocks = _through_window(design, pieces, length, cut)
-    else:
-        blocks = _through_taps(design, pieces, length, cut)
+def timed_blocks(
+    design: AnyDesign, pieces: Iterable[Piece], length: int, decode: Decode, origin: float = 0.0
+) -> Iterator[Timed]:
+    """Time 0 lies `origin` after the first sample, which is a fraction of one."""
+    for block, end in _blocks(design, pieces, length, decode, origin):
+        yield replace(block, keys={"dropped": 0}), end
+
+
+def not_empty(blocks: Iterator[Timed], name: str) -> Iterator[Timed]:
     if (first := next(blocks, None)) is None:
         raise InputError(
             f"{name}: too short: it ended before there was a result; let it run for longer, or "
@@ -72,34 +77,50 @@ def stream_blocks(
     yield from blocks
 
 
-def _through_taps(
-    design: Design, pieces: Iterable[Piece], length: int, cut: _Cut
-) -> Iterator[SourceBlock]:
+def _blocks(
+    design: AnyDesign, pieces: Iterable[Piece], length: int, decode: Decode, origin: float
+) -> Iterator[Timed]:
+    setup = design.setup
+    decoded = (each for piece in pieces for each in decode(piece))
+    if not isinstance(design, WindowDesign):
+        blocks = _through_taps(design, decoded, length)
+        return _counted(blocks, setup, history_of(design))
+    if not is_gated(setup):
+        return _locked_window(design, decoded, length)
+    tape = Tape(pieces, setup.period_samples)
+    outputs = window.gated(window.even_shots(tape, design, length, origin), tape, design, decode)
+    blocks = (block for block, _ in blocks_of(outputs, length, design))
+    return _counted(blocks, setup, window.needed(design)[1] / setup.period_samples - 1)
+
+
+def _counted(blocks: Iterable[SourceBlock], setup: Setup, periods: float) -> Iterator[Timed]:
+    """Each ends so many `periods` later than its count says."""
+    for block in blocks:
+        periods += block.skipped + block.sums.periods
+        yield block, periods * setup.period
+
+
+def _through_taps(design: Design, pieces: Iterable[Piece], length: int) -> Iterator[SourceBlock]:
     outputs = taps.filtered(pieces, design)
     if design.setup.timing.sync != "signal":
-        return (block for block, _ in cut(outputs))
+        return (block for block, _ in blocks_of(outputs, length, design))
     lock = BandLock(design)
     sighted = taps.held_still(outputs, lock, segment_length(length))
-    blocks = cut(without_jumps(sighted, design.setup))
+    blocks = blocks_of(without_jumps(sighted, design.setup), length, design)
     return (_with_drift(block, lock.drift()) for block, _ in blocks)
 
 
-def _through_window(
-    design: WindowDesign, pieces: Iterable[Piece], length: int, cut: _Cut
-) -> Iterator[SourceBlock]:
+def _locked_window(design: WindowDesign, pieces: Iterable[Piece], length: int) -> Iterator[Timed]:
     setup = design.setup
     tape = Tape(pieces, setup.period_samples)
-    if setup.timing.sync != "signal":
-        outputs = window.cut_out(window.even_shots(tape, design, length), tape, design, None)
-        yield from (block for block, _ in cut(outputs))
-        return
     lock, reference = ShotLock(setup.period_samples), Reference(design)
     shots = without_jumps(window.locked_shots(tape, design, lock, length), setup)
     outputs = window.cut_out(window.batched(shots, design, length), tape, design, reference.design)
-    for block, around in cut(window.in_phase(piece, reference) for piece in outputs):
+    in_phase = (window.in_phase(piece, reference) for piece in outputs)
+    for block, around in blocks_of(in_phase, length, design):
         assert around
-        block = _with_drift(block, lock.clock.drift())
-        yield with_origin(_with_rate(block, lock.slope, setup), reference, around)
+        block = _with_rate(_with_drift(block, lock.clock.drift()), lock.slope, setup)
+        yield with_origin(block, reference, around), tape.used / setup.sample_rate
 
 
 def with_origin(block: SourceBlock, reference: Reference, around: Sums) -> SourceBlock:

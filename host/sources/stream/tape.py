@@ -11,7 +11,10 @@ from tauscope.model.notices import Notice
 
 
 class Tape:
-    """Beyond its ends the stream goes on as its end periods do, as a file does."""
+    """Beyond its ends the stream goes on as its end periods do, as a file does.
+
+    It has come as far as sample `end`, and shots have `used` it so far.
+    """
 
     def __init__(self, pieces: Iterable[Piece], period: float) -> None:
         self._pieces, self._period = iter(pieces), round(period)
@@ -19,12 +22,14 @@ class Tape:
         self._clips = np.zeros(0, int)  # the number of a sample, for each part of it at a rail
         self._notices: deque[tuple[int, Notice]] = deque()
         self._first = self.end = 0
+        self.used = 0.0
         self._level: float | None = None
         self._is_level_new = False
 
     def reach(self, end: float) -> bool:
         """Waits for the samples before `end`; False if the stream ends first."""
-        values, clips = [self._values], [self._clips]
+        values, clips = [self._values] * bool(self.end), [self._clips]
+        before = self.end
         while self.end < end and (piece := next(self._pieces, None)):
             values.append(piece.rows.ravel())
             if piece.clipped is not None:
@@ -35,7 +40,7 @@ class Tape:
             self._level = None if piece.level is None else max(piece.level, peak or 0.0)
             self._is_level_new = True
             self.end += piece.rows.size
-        if len(values) > 1:
+        if self.end > before:
             self._values, self._clips = np.concatenate(values), np.concatenate(clips)
         return self.end >= end
 
@@ -58,7 +63,7 @@ class Tape:
 
     def news(self, end: float) -> tuple[float | None, list[Notice]]:
         """The level since the last call, and the warnings that came before sample `end`."""
-        self._is_level_new, notices = False, []
+        self._is_level_new, self.used, notices = False, end, []
         while self._notices and self._notices[0][0] < end:
             notices.append(self._notices.popleft()[1])
         return self._level, notices

@@ -7,7 +7,7 @@ from math import ceil, floor
 
 import numpy as np
 
-from tauscope.host.sources.stream.pieces import Piece
+from tauscope.host.sources.stream.pieces import Decode, Piece
 from tauscope.host.sources.stream.tape import Tape
 from tauscope.model.sync.clock import FASTEST, UNSEEN, Sighting
 from tauscope.model.sync.envelope import Envelope, EnvelopeFilter, Peak
@@ -21,17 +21,57 @@ _WATCHED_SAMPLES = 1 << 14  # and compressed this many, which a processor's cach
 _QUIET_START = 16  # periods that may pass before the signal does, with no result and no warning
 
 
-def even_shots(tape: Tape, design: WindowDesign, block: int) -> Iterator[Piece]:
-    """One a period from the stream's first sample, as far as their windows are there."""
-    period, (low, high) = design.setup.period_samples, _heard(design)
+def even_shots(tape: Tape, design: WindowDesign, block: int, origin: float) -> Iterator[Piece]:
+    """One a period from sample `origin`, as far as their windows are there.
+
+    A long block is always cut into the same batches, so its sums do not depend on how it came.
+    Short ones are joined, as many as are there already.
+    """
+    period, (low, high) = design.setup.period_samples, needed(design)
     first, batch = max(ceil(-low / period), 0), _batch(design, block)
-    for done in count(step=block):
-        for start in range(done, done + block, batch):
-            positions = period * (first + np.arange(start, min(start + batch, done + block)))
-            if not tape.reach(positions[-1] + high):
-                yield Piece(positions[positions + high <= tape.end], skipped=first * (not start))
-                return
-            yield Piece(positions, skipped=first * (not start))
+    most = max(_BATCH_SAMPLES // design.shape.samples // block, 1) * block
+    start, gate_end = 0, design.first_sample + design.shape.samples + 0.5
+    while True:
+        shots = min(batch, block - start % block)
+        is_there = tape.reach(origin + period * (first + start + shots - 1) + high)
+        if shots == block:
+            there = floor((tape.end - origin - gate_end) / period) + 1 - first - start
+            shots = max(min(there - there % block, most), block)
+        positions = origin + period * (first + np.arange(start, start + shots))
+        if not is_there:
+            yield Piece(positions[positions + high <= tape.end], skipped=first * (not start))
+            return
+        yield Piece(positions, skipped=first * (not start))
+        start += shots
+
+
+def gated(
+    positioned: Iterable[Piece], tape: Tape, design: WindowDesign, decode: Decode
+) -> Iterator[Piece]:
+    """d of each shot, from a tape of stored samples. Only the gates are decoded."""
+    high = needed(design)[1]
+    for piece in positioned:
+        if not len(piece.rows):
+            continue
+        exact = piece.rows + design.first_sample
+        starts = np.rint(exact).astype(int)
+        stored, late = tape.cut(starts, design.shape.samples), starts - exact
+        yield Piece(stored[:0], notices=tape.news(piece.rows[-1] + high)[1], skipped=piece.skipped)
+        tape.forget(piece.rows[-1] + 2 * min(design.first_sample, 0))
+        for gates in decode(Piece(stored)):
+            yield _gate_outputs(gates, late[: len(gates.rows)], design)
+            late = late[len(gates.rows) :]
+
+
+def _gate_outputs(gates: Piece, late: np.ndarray, design: WindowDesign) -> Piece:
+    clipped, levels = np.zeros(len(late), int), None
+    if gates.clipped is not None:
+        clipped = gates.clipped[:, design.heard].sum(axis=1, dtype=int)
+    if gates.level:
+        peaks = np.abs(gates.rows.view(gates.rows.real.dtype)).max(axis=1)
+        levels = (peaks / peaks.max() * gates.level).tolist()
+    outputs = spectra_of(design, Shots(gates.rows, late, clipped)).outputs
+    return Piece(outputs, clipped, gates.level, gates.notices, levels=levels)
 
 
 def locked_shots(
@@ -54,7 +94,7 @@ def _sighted_shots(
     tape: Tape, design: WindowDesign, lock: ShotLock, block: int
 ) -> Iterator[tuple[Piece, Sighting]]:
     """Until there is a first path, positions are NaN."""
-    period, (low, high) = design.setup.period_samples, _heard(design)
+    period, (low, high) = design.setup.period_samples, needed(design)
     watch = _Watch(tape, design, _batch(design, block, _WATCHED_SAMPLES))
     skipped = 0
     for start in count(0.0, period):
@@ -98,14 +138,14 @@ def batched(pieces: Iterable[Piece], design: WindowDesign, block: int) -> Iterat
 
 
 def cut_out(
-    positioned: Iterable[Piece], tape: Tape, design: WindowDesign, reference: WindowDesign | None
+    positioned: Iterable[Piece], tape: Tape, design: WindowDesign, reference: WindowDesign
 ) -> Iterator[Piece]:
     """d of each shot, in the window and in the `reference`."""
-    earliest = min(design.first_sample, reference.first_sample if reference else 0, 0)
-    high = _heard(design)[1]
+    earliest = min(design.first_sample, reference.first_sample, 0)
+    high = needed(design)[1]
     for piece in positioned:
         rows, clipped = _outputs(tape, design, piece.rows)
-        around = Piece(*_outputs(tape, reference, piece.rows)) if reference else None
+        around = Piece(*_outputs(tape, reference, piece.rows))
         known = piece.rows[~np.isnan(piece.rows)]
         level, notices = tape.news(known[-1] + high if len(known) else tape.end)
         if len(known):
@@ -169,7 +209,7 @@ class _Watch:
         return first, envelope
 
 
-def _heard(design: WindowDesign) -> tuple[float, float]:
+def needed(design: WindowDesign) -> tuple[float, float]:
     """The samples after time 0 that a shot cannot do without."""
     slack = 0.5 + design.resolution * design.setup.sample_rate
     first, heard = design.first_sample, design.heard

@@ -21,10 +21,8 @@ from scipy.signal import fftconvolve
 from streams import PING, RATE, SONAR, SPEED, chirp, column, next_result, running
 
 from tauscope.host.load import load_front_end, load_setup
-from tauscope.host.sources.source import SourceBlock
+from tauscope.host.sources.pace import Pace
 from tauscope.host.sources.stream.audio import VOLUME, Exchange, one_period
-from tauscope.host.sources.stream.blocks import keeping_up
-from tauscope.model.core.sums import Sums
 
 ECHOES = {0.8172: 0.3, 2.4461: -0.12, 5.1033: 0.05}
 
@@ -142,9 +140,9 @@ def test_the_card_plays_the_pulse_on_one_loudspeaker_and_reports_lost_buffers():
     assert np.abs(played).max() == pytest.approx(0.1)
     assert np.corrcoef(played, chirp(np.arange(PING) / RATE))[0, 1] > 0.99
 
-    exchange, sent = Exchange(played, RATE), np.ones((600, 1000, 2), np.float32)
+    exchange, sent = Exchange(played, RATE, Pace()), np.ones((600, 1000, 2), np.float32)
     faults = {3: "input underflow", 40: "input overflow"}  # the first while the card settles
-    pieces = exchange.pieces(1, [])
+    pieces = exchange.pieces(1)
     for number, buffer in enumerate(sent):
         exchange.callback(np.zeros((1000, 1), np.float32), buffer, 1000, None, faults.get(number))
     assert np.array_equal(sent[..., 0].ravel(), np.tile(played, 125)) and not sent[..., 1].any()
@@ -154,14 +152,6 @@ def test_the_card_plays_the_pulse_on_one_loudspeaker_and_reports_lost_buffers():
     ]
     exchange.callback(np.zeros((1000, 1), np.float32), sent[0], 1000, None, None)
     assert warned(next(pieces)) == ["buffer-lost"]
-
-
-def test_a_host_that_is_behind_drops_blocks_and_keeps_their_time_and_warnings():
-    sums = Sums(np.zeros((0, 0)), None, periods=5)
-    blocks = [(SourceBlock(sums, [f"warning {number}"]), None) for number in range(4)]
-    kept = [block for block, _ in keeping_up(blocks, iter([False, True, True, False]).__next__)]
-    assert [(block.keys["dropped"], block.skipped) for block in kept] == [(0, 0), (2, 10)]
-    assert kept[1].notices == ["warning 1", "warning 2", "warning 3"]
 
 
 @pytest.mark.parametrize(
