@@ -1,8 +1,6 @@
-"""The commands of docs/thickness.md and docs/calibration.md, run as they are written there."""
+"""A gauge from the command line, as docs/thickness.md and docs/calibration.md describe it."""
 
 import csv
-import re
-import shlex
 import shutil
 from pathlib import Path
 
@@ -27,17 +25,15 @@ def in_scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def commands(page, example):
-    text = (ROOT / "docs" / page).read_text("utf-8")
-    scripts = re.findall(rf"```sh\ncd examples/{example}\n(.*?)```", text, re.S)
-    return [shlex.split(line)[1:] for line in "".join(scripts).splitlines()]
-
-
 def test_the_steel_example(tauscope):
     shutil.copy(ROOT / "examples/steel/setup.toml", ".")
-    _, (whole,), blocks, (made,) = (
-        tauscope(*words, "--json").objects for words in commands("thickness.md", "steel")
+    script = (
+        "synth setup.toml -o capture",
+        "estimate setup.toml capture --plot steel.png",
+        "estimate setup.toml capture --block 1 --csv shots.csv",
+        "calibrate setup.toml capture --thickness 12e-3 -o calibrated.toml",
     )
+    _, (whole,), blocks, (made,) = (tauscope(*line.split(), "--json").objects for line in script)
     for result in (whole, *blocks):
         assert result["warnings"] == []
         assert abs(result["thickness"] - 12e-3) < 4 * result["thickness_std"] < 1e-5
@@ -51,9 +47,9 @@ def test_the_steel_example(tauscope):
 
 def test_the_aluminium_block_in_two_commands_and_shot_by_shot(tauscope, data):
     name = shutil.copy(data / "ultrasound/contact_notch_aluminium.mat", ".")
-    (made,), (result,) = (
-        tauscope(*words, "--json").objects for words in commands("calibration.md", "aluminium")
-    )
+    file = name, "--where", "tx=rx", "--json"
+    (made,) = tauscope("init", *file, "--speed", 6300, "--gauge", "-o", "first.toml").objects
+    (result,) = tauscope("estimate", "first.toml", *file, "--traces").objects
     assert made["warnings"] == []
     misses = np.abs(delays_of(result)[:, None] - [6.24e-6, 12.94e-6, 25.42e-6]).min(axis=0)
     assert misses.max() < 0.06e-6

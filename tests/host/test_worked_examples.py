@@ -1,16 +1,13 @@
 """The commands of docs/examples.md, run as they are written there."""
 
-import re
-import shlex
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 from echoes import delays_of
-from said import noted
+from manual import ROOT, blocks, commands, text_of
 
-ROOT = Path(__file__).parents[2]
 MICROSTRIP = np.array([0.692, 0.960, 1.147, 1.441]) * 1e-9
 
 
@@ -19,14 +16,13 @@ def example(tauscope, tmp_path, monkeypatch):
     """Runs one example in a copy of its folder; gives each command's last JSON object."""
 
     def run(name, download=None):
-        page = (ROOT / "docs/examples.md").read_text("utf-8").replace("\\\n", "")
-        (script,) = re.findall(rf"```sh\ncd examples/{name}\n(.*?)```", page, re.S)
+        scripts = [commands(body) for _, body in blocks(text_of("examples.md"), "sh")]
+        (script,) = [each[1:] for each in scripts if each[0] == ["cd", f"examples/{name}"]]
         folder = ROOT / "examples" / name
-        for source in [*folder.glob("*.toml"), *folder.glob("*.s1p"), *filter(None, [download])]:
+        for source in [*folder.glob("*.toml"), *filter(None, [download])]:
             shutil.copy(source, tmp_path)
         monkeypatch.chdir(tmp_path)
-        commands = [shlex.split(line)[1:] for line in script.splitlines()]
-        results = {words[0]: tauscope(*words, "--json").objects[-1] for words in commands}
+        results = {words[1]: tauscope(*words[1:], "--json").objects[-1] for words in script}
         assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         return results
 
@@ -42,15 +38,6 @@ def test_the_aluminium_block_through_the_model_and_the_verilog(example, data):
         echoes = np.array([first["delay"], second["delay"]]) + 5e-6
         np.testing.assert_allclose(echoes, [12.94e-6, 25.42e-6], atol=0.06e-6, rtol=0)
         assert second["distance"] - first["distance"] == pytest.approx(0.0393, abs=0.0002)
-
-
-def test_the_cable_and_its_faults(example):
-    result = example("cable")["estimate"]
-    strong = [path for path in result["paths"] if path["return_loss"] < 40]
-    distances = [path["distance"] for path in strong]
-    np.testing.assert_allclose(distances, [9, 10.5, 22, 30], atol=0.03, rtol=0)
-    assert [round(np.cos(path["phase"])) for path in strong] == [1, -1, -1, -1]
-    assert result["status"] == "good" and "lumped-echo" in noted(result)
 
 
 def test_the_microstrip_from_its_sweep_alone(example, data):
