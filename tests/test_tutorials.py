@@ -72,11 +72,11 @@ def assert_shows_a_part_of(setup, page):
 
 def test_the_slow_adc(follow, tauscope):
     follow("tutorial-slow-adc.md")
-    assert_shows_a_part_of("examples/demo.toml", "tutorial-slow-adc.md")
-    (result,) = tauscope("estimate", "examples/demo.toml", "capture", "--json").objects
+    assert_shows_a_part_of("demo.toml", "tutorial-slow-adc.md")
+    (result,) = tauscope("estimate", "demo.toml", "capture", "--json").objects
     for path, truth in zip(result["paths"], [327e-9, 427e-9, 1790e-9], strict=True):
         assert abs(path["delay"] - truth) < 2 * path["delay_std"]
-    assert "ulx3s-25f" in tauscope("design", "examples/demo.toml", "--json").objects[0]["boards"]
+    assert "ulx3s-25f" in tauscope("design", "demo.toml", "--json").objects[0]["boards"]
 
 
 def test_the_gauge_and_its_scan(follow):
