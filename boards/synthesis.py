@@ -6,7 +6,10 @@ from tauscope.hdl.yowasp import run_yowasp
 from tauscope.model.errors import ToolError
 
 # Eight iCE40 cells share an enable, so one with few users would waste most of a tile.
-_ICE40 = "synth_ice40 -dsp -dffe_min_ce_use 6 -top top"
+_ICE40 = "synth_ice40 -device u -dsp -dffe_min_ce_use 6 -top top"
+# Picoseconds from one LUT to the next, as routed. With its own figure, a third of this, ABC lets
+# control logic grow until that is slower than the longest adder.
+_ICE40_WIRE_DELAY = 2500
 _TO_MAC16 = (
     "-map +/mul2dsp.v -map +/ice40/dsp_map.v -D DSP_A_MAXWIDTH=16 -D DSP_B_MAXWIDTH=16 "
     "-D DSP_A_MINWIDTH=2 -D DSP_B_MINWIDTH=2 -D DSP_Y_MINWIDTH=11 -D DSP_NAME=$__MUL16X16"
@@ -26,6 +29,7 @@ def script(family: str, absorbed: str = "") -> list[str]:
     if family == "ecp5":
         return ["synth_ecp5 -top top"]
     return [
+        f"scratchpad -set synth_ice40.abc9.W {_ICE40_WIRE_DELAY}",
         f"{_ICE40} -run :coarse",
         "opt_expr; check; opt_clean; opt -nodffe -nosdff; fsm; opt; wreduce; peepopt; opt_clean",
         "share; techmap -map +/cmp2lut.v -D LUT_WIDTH=4; opt_expr; opt_clean; memory_dff",

@@ -147,10 +147,11 @@ class Scan(wiring.Component):
         m = Module()
         ready = Signal(init=1)
         elapsed = Signal(range(self._cycles))
-        m.d.comb += [
-            self.jobs.ready.eq(ready),
-            self.done.eq(self.valid & self.last_step & self.last_group),
-        ]
+        m.d.comb += self.jobs.ready.eq(ready)
+        # From a register, as `done` clears the index and has users far away.
+        before_last = self._steps * self._groups - 2
+        ending = self.valid & (self.index == before_last)
+        m.d.sync += self.done.eq(ready & self.jobs.valid if before_last < 0 else ending)
         with m.If(self.valid):
             m.d.sync += self.index.eq(self.index + 1)
             self._advance(m, self.step, self.last_step, self._steps)

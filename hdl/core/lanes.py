@@ -109,6 +109,9 @@ class Lanes(wiring.Component):
         place = self.fetch.p
         wanted = Mux(busy[lead + _FETCH], own[lead + _FETCH], Cat(place.index, place.side))
         address = Delayed(m, wanted)
+        # In a long line, one register would give the place to write and a far cluster's to read.
+        is_long = folding.lanes > CLUSTER * (_WRITE - _SUM_ADDRESS)
+        written = Delayed(m, own[lead + _FETCH]) if is_long else address
 
         y, lane_terms = self._terms(m)
         stored = {}
@@ -116,7 +119,7 @@ class Lanes(wiring.Component):
         for lane, terms in enumerate(lane_terms):
             late = lane // CLUSTER
             totals = [Signal(split, reset_less=True) for _ in terms]
-            write = (busy[lead + _WRITE + late], address[_WRITE - _FETCH + late], Cat(totals))
+            write = (busy[lead + _WRITE + late], written[_WRITE - _FETCH + late], Cat(totals))
             at = address[_SUM_ADDRESS - _FETCH + late]
             read = ram(m, folding.sum_depth, write, at, f"lane{lane}_sums")
             before = register(m, Mux(fresh[lead + _SUM_READ + late], 0, read))

@@ -33,7 +33,7 @@ LARGE = {
     "18-bit": Folding(BankShape(3, 7, 3, *COMPLEX, False, 18, 18, 18), 5, 1, 3, **LONG),
     "diagonal-clusters": Folding(BankShape(10, 10, 3, *COMPLEX, True), 5, 2, 6),
     "64-channels": Folding(BankShape(64, 64, 3, *COMPLEX, True), 1, 2, 5, winograd=True),
-    "64-channels-full": Folding(BankShape(64, 64, 1, *REAL), 3, 2, 9),
+    "64-channels-full": Folding(BankShape(64, 64, 1, *REAL), 3, 2, 17),
 }
 WITHOUT_TOTALS = ("narrow-49-taps", "64-channels-full")
 FOLDINGS = {
