@@ -1,6 +1,7 @@
 """Chooses a board's clock, folding and memory for a design. Needs no Amaranth."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import ceil
 
@@ -9,9 +10,11 @@ from tauscope.boards.catalog import BOARDS
 from tauscope.boards.pll import SAME_CLOCK, Pll
 from tauscope.boards.timings import acquisition_rams, board_timings, timing_warnings
 from tauscope.hdl.core.folding import MOST_WAYS, WIDEST_BEAT, Budget, ram_blocks
+from tauscope.hdl.window.folding import WindowFolding, packer_rams
 from tauscope.hdl.workload import AnyFolding, Workload
 from tauscope.model.bank.design import Design, restructured
 from tauscope.model.errors import InputError
+from tauscope.model.instrument.compact import shot_rate
 from tauscope.model.instrument.converters import CONVERTERS, Adc, plan_adc
 from tauscope.model.instrument.cores import AnyDesign, CoreShape
 from tauscope.model.instrument.protocol import least_memory_samples
@@ -39,6 +42,7 @@ class BuildPlan:
     folding: AnyFolding
     memory_samples: int
     warnings: tuple[str, ...] = ()
+    compact: bool = False  # whether the link has a packer
 
     @property
     def clock(self) -> float:
@@ -55,6 +59,15 @@ class BuildPlan:
         samples = self.sampling.adc.channels
         cycles = Workload(self.folding.shape, samples).cycles(self.folding)
         return self.clock * min(samples / cycles, self.folding.beat)
+
+
+def reading_rate(design: AnyDesign, plan: BuildPlan) -> float:
+    """Single shots a second that the link carries, as far as the core has the time to pack them."""
+    folding, sampling = plan.folding, plan.sampling
+    rate = shot_rate(design, plan.compact, folding.totals)
+    if isinstance(folding, WindowFolding) and folding.packed_cycles > sampling.period_cycles:
+        return min(rate, 1 / sampling.period / ceil(folding.packed_cycles / sampling.period_cycles))
+    return rate
 
 
 def fitting_boards(design: AnyDesign) -> list[str]:
@@ -207,10 +220,15 @@ def _memory_rams(shape: CoreShape, board: Board, samples: int, beat: int = 1) ->
 
 
 def _plan(design: AnyDesign, board: Board, pll: Pll, sampling: Sampling) -> BuildPlan:
-    setup, workload = design.setup, Workload.of(design)
+    setup, workload = design.setup, Workload.for_link(design)
     shape, budget = workload.shape, _core_budget(setup, workload, board)
-    folding = workload.choose(sampling.period_cycles, budget)
-    spare = _free_rams(sampling.adc, board) - folding.rams(board.ram_bits)
+    folding, packer = workload.choose(sampling.period_cycles, budget), 0
+    if setup.is_windowed:
+        # A window that needs the last RAMs goes without compact frames.
+        with suppress(InputError):
+            less = replace(budget, rams=budget.rams - packer_rams(board.ram_bits))
+            folding, packer = workload.choose(sampling.period_cycles, less), budget.rams - less.rams
+    spare = _free_rams(sampling.adc, board) - folding.rams(board.ram_bits) - packer
     samples = least_memory_samples(shape)
     # A memory over many blocks is slow, and the core's share is only an estimate.
     most = min(spare // 2, 16 if pll.clock <= board.chip.easy_clock else 4)
@@ -231,4 +249,4 @@ def _plan(design: AnyDesign, board: Board, pll: Pll, sampling: Sampling) -> Buil
             f"({off * 1e6:+.0f} ppm), and `tauscope run` computes delays for that; write "
             f"`period = {sampling.period:.9g}`{also} to use the same for every command"
         )
-    return BuildPlan(board, pll, sampling, folding, samples, (*warnings,))
+    return BuildPlan(board, pll, sampling, folding, samples, (*warnings,), compact=bool(packer))

@@ -30,7 +30,11 @@ class BoardTop(Elaboratable):
         m.submodules.clocking = clocking = Clocking(board.family, plan.pll)
         m.domains.sync = clocking.domain
         m.submodules.instrument = instrument = Instrument(
-            plan.folding.shape, plan.folding, sampling, memory_samples=plan.memory_samples
+            plan.folding.shape,
+            plan.folding,
+            sampling,
+            memory_samples=plan.memory_samples,
+            compact=plan.compact,
         )
 
         uart = platform.request("uart", dir="-")

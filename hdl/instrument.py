@@ -6,23 +6,28 @@ from math import ceil
 from operator import or_
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Module, Mux, ResetInserter, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tauscope.hdl.acquisition.top import Acquisition, pin_signature, settings_layout
 from tauscope.hdl.cores import AnyCore, make_core
+from tauscope.hdl.link.packer import Packer
 from tauscope.hdl.link.registers import Registers
 from tauscope.hdl.link.top import Link
 from tauscope.hdl.pipeline import register
 from tauscope.hdl.sample_memory import SampleMemory
 from tauscope.hdl.watchdog import Watchdog
+from tauscope.hdl.window.top import WindowCore
 from tauscope.hdl.workload import AnyFolding
+from tauscope.model.instrument.compact import NO_LIMIT
 from tauscope.model.instrument.cores import CoreShape, port_shape
 from tauscope.model.instrument.protocol import (
     BAUD,
+    COMPACT,
     PERIOD_COUNT_BITS,
     SESSION_BITS,
+    SHOT_BITS_STEP,
     TIMING_REGISTERS,
     WATCHDOG_SECONDS,
     WATCHED,
@@ -38,6 +43,7 @@ from tauscope.model.instrument.protocol import (
     shape_registers,
 )
 from tauscope.model.instrument.sampling import Sampling
+from tauscope.model.window.shape import WindowShape
 from tauscope.model.words import MAX_BLOCK
 
 # Clocks that an access to the registers or the samples is given. A halt settles within them.
@@ -51,7 +57,8 @@ class Instrument(wiring.Component):
     snapshots; on an iCE40 up to 16384 go into SPRAM. `running` is high in any mode but stopped.
 
     The core is a bank or a window. A window's gate is the first samples of a period, so the
-    `offset` register places it; the memory then holds gates, and nothing of the rest.
+    `offset` register places it; the memory then holds gates, and nothing of the rest. With
+    `compact`, a window's blocks can also leave as compact frames.
 
     Every write stops the instrument and empties the core, so no block can mix two sets of taps
     or two settings. So does the watchdog, if the host has armed it and then falls silent.
@@ -66,13 +73,14 @@ class Instrument(wiring.Component):
         *,
         memory_samples: int | None = None,
         baud: float = BAUD,
+        compact: bool = True,
     ) -> None:
         if folding.shape != shape:
             raise ValueError("the folding was made for a core of another shape")
         if folding.beat > 1 and sampling.port != "replay":
             raise ValueError("an ADC gives one sample a beat")
         self.shape, self.folding, self.sampling, self.baud = shape, folding, sampling, baud
-        self.ports = port_shape(shape)
+        self.ports, self.compact = port_shape(shape), compact and isinstance(shape, WindowShape)
         self.memory_samples = memory_samples or least_memory_samples(shape)
         super().__init__(
             {
@@ -99,18 +107,21 @@ class Instrument(wiring.Component):
             self.sampling.clock / self.baud, max(map(len, addresses)), core.results.p.shape()
         )
         wiring.connect(m, wiring.flipped(self.pins), acquisition.pins)
-        wiring.connect(m, core.results, link.results)
         m.d.comb += [link.rx.eq(self.rx), self.tx.eq(link.tx)]
         m.d.comb += [address.eq(link.bus.address) for address in addresses]
         _decode(m, link, core, ports)
 
         controls, status = registers.controls, registers.status
+        if self.compact and isinstance(core, WindowCore):
+            _pack(m, core, link, controls.mode, controls.session)
+        else:
+            wiring.connect(m, core.results, link.results)
         m.submodules.watchdog = watchdog = Watchdog(ceil(WATCHDOG_SECONDS * self.sampling.clock))
         m.d.comb += [
             watchdog.armed.eq((controls.mode & WATCHED).any()),
             watchdog.heard.eq(link.bus.heard),
         ]
-        mode = controls.mode & ~(WITH_TOTALS | WATCHED)
+        mode = controls.mode[: max(Mode).bit_length()]
         active = register(m, mode != Mode.STOPPED, reset=True)
         replaying = register(m, mode == Mode.REPLAY, reset=True)
         recording = register(m, mode == Mode.SNAPSHOT, reset=True)
@@ -161,6 +172,8 @@ class Instrument(wiring.Component):
         sampling = self.sampling
         features = shape_features(self.shape) | Feature.TOTALS * self.folding.totals
         features |= Feature.WATCHDOG | Feature.TRANSMIT * bool(sampling.adc.transmit)
+        features |= Feature.COMPACT * self.compact
+        highest_mode = SHOT_BITS_STEP * NO_LIMIT if self.compact else WATCHED
         constants = {
             "window_samples": 0,
             **shape_registers(self.shape, sampling.adc.channels),
@@ -179,9 +192,28 @@ class Instrument(wiring.Component):
             "block": MAX_BLOCK.bit_length(),
             "settle": PERIOD_COUNT_BITS,
             "last_sample": (self.memory_samples - 1).bit_length(),
-            "mode": (max(Mode) | WITH_TOTALS | WATCHED).bit_length(),
+            "mode": highest_mode.bit_length(),
         }
         return Registers(constants, widths)
+
+
+def _pack(m: Module, core: WindowCore, link: Link, mode: Value, session: Value) -> None:
+    """Joins the core's results to the link, through a packer in the runs that ask for it."""
+    packer, packing, results = Packer(core.folding.shape), Signal(), core.results
+    m.submodules.packer = ResetInserter(register(m, core.restart | ~packing))(packer)
+    with m.If(core.restart):
+        m.d.sync += packing.eq((mode & COMPACT).any())
+        m.d.sync += packer.shot_bits.eq(mode[SHOT_BITS_STEP.bit_length() - 1 :])
+    wiring.connect(m, core.kept, packer.kept)
+    wiring.connect(m, packer.tokens, link.packed)
+    m.d.comb += [
+        packer.session.eq(session),
+        packer.results.payload.eq(results.payload),
+        packer.results.valid.eq(results.valid),
+        link.results.payload.eq(results.payload),
+        link.results.valid.eq(results.valid & ~packing),
+        results.ready.eq(link.results.ready | packer.results.ready),
+    ]
 
 
 def _decode(m: Module, link: Link, core: AnyCore, ports: Mapping[Space, Any]) -> None:

@@ -10,6 +10,7 @@ from tauscope.hdl.window.folding import (
     fastest_window_folding,
 )
 from tauscope.model.designs import AnyDesign
+from tauscope.model.instrument.compact import shot_rate
 from tauscope.model.instrument.cores import CoreShape, core_shape
 from tauscope.model.window.shape import WindowShape
 
@@ -18,10 +19,20 @@ AnyFolding = Folding | WindowFolding
 
 @dataclass(frozen=True)
 class Workload:
-    """A window's pace depends on the silence after its gate, so on `period_samples` too."""
+    """A window's pace depends on the silence after its gate, so on `period_samples` too.
+
+    With `every_shot`, the link could carry each shot, so a folding should leave it the time.
+    """
 
     shape: CoreShape
     period_samples: int
+    every_shot: bool = False
+
+    @classmethod
+    def for_link(cls, design: AnyDesign) -> Self:
+        """In an instrument with a serial link."""
+        every_shot = shot_rate(design) * design.setup.period > 0.5
+        return cls(core_shape(design), design.setup.sampler.channels, every_shot)
 
     @classmethod
     def of(cls, design: AnyDesign) -> Self:
@@ -47,5 +58,6 @@ class Workload:
         """The smallest that needs no more cycles a period. Raises InputError if there is none."""
         shape = self.shape
         if isinstance(shape, WindowShape):
-            return choose_window_folding(shape, shape.samples / self.period_samples, cycles, chip)
+            share = shape.samples / self.period_samples
+            return choose_window_folding(shape, share, cycles, chip, every_shot=self.every_shot)
         return choose_folding(shape, cycles, chip)

@@ -55,7 +55,7 @@ def virtual_instrument(setup: Setup, shape: CoreShape) -> Instrument:
     Only cycles matter in a simulation, so its clock is as slow as the folding and the ADC allow,
     and its baud rate as fast as that clock allows.
     """
-    workload = Workload(shape, setup.sampler.channels)
+    workload = Workload(shape, setup.sampler.channels, every_shot=True)
     sampling = simulated_sampling(setup, workload.least_cycles(_CHIP))
     # A window's long period has cycles to spare, and idle lanes would only cost time.
     is_window = isinstance(shape, WindowShape)

@@ -230,10 +230,10 @@ class Acquisition(wiring.Component):
         start, end = self.settings.gate_start, self.settings.gate_end
         channel, inside = Signal(range(channels)), Signal()
         taken, opens, gated = Signal(), Signal(), Signal()
-        held = Signal.like(sample, reset_less=True)
+        held, wraps = Signal.like(sample, reset_less=True), register(m, start > end)
         m.d.sync += [taken.eq(0), opens.eq(~inside), held.eq(sample)]
         with m.If(~self.enable):
-            m.d.sync += [inside.eq(0), channel.eq(0), gated.eq(start > end)]
+            m.d.sync += [inside.eq(0), channel.eq(0), gated.eq(wraps)]
         with m.Elif(valid & (first | inside)):
             last = channel == channels - 1
             m.d.sync += [

@@ -40,13 +40,14 @@ def bus_signature(address_bits: int) -> wiring.Signature:
 
 
 class Link(wiring.Component):
-    """Answers requests in order and sends a frame for each block of `results`.
+    """Answers requests in order and sends a frame for each block of `results`, or each whole
+    payload of `packed`.
 
     One frame is finished before the next is begun, and a waiting request goes before a waiting
     block. So no write can take effect while a block is partly sent.
 
     A block's frame begins only while `running`. From the next clock on `sending` is high, and
-    `results` must then give the whole block.
+    its source must then give the whole block.
     """
 
     def __init__(self, clocks_per_bit: float, address_bits: int, result: data.StructLayout) -> None:
@@ -57,6 +58,7 @@ class Link(wiring.Component):
                 "tx": Out(1, init=1),
                 "bus": Out(bus_signature(address_bits)),
                 "results": In(stream.Signature(result)),
+                "packed": In(stream.Signature(TOKEN)),
                 "running": In(1),
                 "sending": Out(1),
             }
@@ -75,7 +77,7 @@ class Link(wiring.Component):
         return m
 
     def _serve(self, m: Module, requests: stream.Interface, out: stream.Interface) -> None:
-        bus, results = self.bus, self.results
+        bus, results, packed = self.bus, self.results, self.packed
         word = bus.write_data
         count, is_block = Signal(8), self.sending
         header_words = Signal(2)
@@ -98,6 +100,7 @@ class Link(wiring.Component):
 
         take, shift = Signal(), Signal()
         m.d.sync += [take.eq(0), shift.eq(0), bus.heard.eq(0), bus.halt.eq(0), results.ready.eq(0)]
+        m.d.sync += packed.ready.eq(0)
         m.d.comb += requests.ready.eq(take)
         with m.If(shift):
             m.d.sync += [word.eq(Cat(word[8:], token.byte)), position.eq(position + 1)]
@@ -124,6 +127,9 @@ class Link(wiring.Component):
             with m.Elif(results.valid & self.running):
                 m.d.sync += is_block.eq(1)
                 fsm.go("block")
+            with m.Elif(packed.valid & self.running):
+                m.d.sync += is_block.eq(1)
+                fsm.go("packed")
 
         with fsm.state("receive"):
             with m.If(fetched & token.end):
@@ -196,6 +202,12 @@ class Link(wiring.Component):
             with m.If(fetched & ~take):
                 m.d.sync += take.eq(1)
                 with m.If(token.end):
+                    fsm.go("idle")
+
+        with fsm.state("packed"):
+            with m.If(packed.valid & ~out.valid):
+                m.d.sync += [out.valid.eq(1), out.payload.eq(packed.payload), packed.ready.eq(1)]
+                with m.If(packed.payload.end):
                     fsm.go("idle")
 
         # A block's header is its kind and a read of one register.

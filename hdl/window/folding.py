@@ -25,6 +25,10 @@ LEAD_CYCLES = 2
 _HANDOVER_CYCLES = 16
 # A table of one entry would have no address.
 LEAST_SAMPLES = 8
+# The link's queue of compact frames, a byte and an end mark wide.
+PACKED_TOKENS = 512
+# The most that the link's packer takes over a single shot: for its header, and for each band.
+_PACKING_CYCLES = (256, 2 * OUTPUT_BITS + 16)
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,13 @@ class WindowFolding:
     def cycles(self) -> int:
         """Clock cycles for which a shot holds its buffer, once it is caught."""
         return self.groups * self.steps + _HANDOVER_CYCLES
+
+    @property
+    def packed_cycles(self) -> int:
+        """Cycles from a gate's end until its compact frame is queued. A block that ends in this
+        time is dropped."""
+        header, band = _PACKING_CYCLES
+        return self.cycles + self.lanes * BAND_CYCLES + header + band * self.shape.bands
 
     def period_cycles(self, share: float) -> int:
         """Clock cycles a period that the core sustains, if the gate lasts this share of it."""
@@ -110,9 +121,17 @@ class WindowFolding:
 
 
 def choose_window_folding(
-    shape: WindowShape, share: float, cycles_per_period: float, chip: Budget
+    shape: WindowShape,
+    share: float,
+    cycles_per_period: float,
+    chip: Budget,
+    *,
+    every_shot: bool = False,
 ) -> WindowFolding:
-    """The smallest folding that keeps up with a gate that lasts this share of a period."""
+    """The smallest folding that keeps up with a gate that lasts this share of a period.
+
+    With `every_shot`, one that also leaves the time to pack each shot goes first.
+    """
     least = fastest_window_folding(shape, share, chip).period_cycles(share)
     fast = [
         each for each in _foldings(shape, chip) if each.period_cycles(share) <= cycles_per_period
@@ -122,7 +141,16 @@ def choose_window_folding(
             f"a period lasts {cycles_per_period:.4g} clock cycles, and on this chip the window "
             f"needs {least}; use a longer period, a shorter `timing.window`, or a larger chip"
         )
-    return min(fast, key=lambda each: each.multipliers + each.rams(chip.ram_bits) / 4)
+
+    def cost(each: WindowFolding) -> tuple[bool, float]:
+        drops = every_shot and each.packed_cycles > cycles_per_period
+        return drops, each.multipliers + each.rams(chip.ram_bits) / 4
+
+    return min(fast, key=cost)
+
+
+def packer_rams(ram_bits: int) -> int:
+    return ram_blocks(9, PACKED_TOKENS, ram_bits)
 
 
 def fastest_window_folding(shape: WindowShape, share: float, chip: Budget) -> WindowFolding:

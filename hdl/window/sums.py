@@ -21,6 +21,7 @@ from tauscope.model.window.fixed_point import (
 from tauscope.model.words import HEADER
 
 RESULT = data.StructLayout({"data": signed(WORD_BITS), "last": 1})
+KEPT_SUM = data.StructLayout({"data": signed(WORD_BITS), "is_power": 1})
 
 # A band's cycles, counted from the one in which it reaches the head of the queue. The power's
 # loop adds its first term in cycle 3, and the whole is there after a cycle for each bit.
@@ -43,7 +44,8 @@ class BandSums(wiring.Component):
     """Takes the lanes' `outputs` and their `job` on a pulse of `load`, once for each group.
 
     Each band then takes `BAND_CYCLES`, and `shown` has its d for one of them. `finished` pulses
-    when a kept block is whole. A sum that is asked for on `fetch` comes on `fetched`.
+    when a kept block is whole, and `kept` has shown each of its sums by then. A sum that is asked
+    for on `fetch` comes on `fetched`.
     """
 
     def __init__(self, folding: WindowFolding) -> None:
@@ -54,6 +56,7 @@ class BandSums(wiring.Component):
                 "outputs": In(data.ArrayLayout(OUTPUT, folding.lanes)),
                 "job": In(JOB),
                 "shown": Out(stream.Signature(OUTPUT, always_ready=True)),
+                "kept": Out(stream.Signature(KEPT_SUM, always_ready=True)),
                 "finished": Out(1),
                 "fetch": In(stream.Signature(place_layout(folding))),
                 "fetched": Out(stream.Signature(signed(WORD_BITS), always_ready=True)),
@@ -83,6 +86,7 @@ class BandSums(wiring.Component):
         soon = Cat(at[cycle - _FETCH_CYCLES - 1] for cycle in _FETCHED.values()).any()
         wrote_last = self._add(m, register(m, soon, reset=True), addend, job)
         m.d.sync += [shot_ends.eq(wrote_last), self.finished.eq(shot_ends & job.keep)]
+        m.d.comb += self.kept.p.is_power.eq(at[_FETCHED["power"] + _ADD_CYCLES])
         return m
 
     def _add(self, m: Module, asks: Value, addend: Signal, job: data.View) -> Value:
@@ -104,6 +108,8 @@ class BandSums(wiring.Component):
         high = register(m, _with_carry(old[_HALF:], addend[_HALF:], low[-1]), _HALF)
         m.d.comb += [
             new.eq(Cat(low[:_HALF], high)),
+            self.kept.valid.eq(writes & job.keep),
+            self.kept.p.data.eq(new),
             fetch.ready.eq(~asks),
             self.fetched.valid.eq(Delayed(m, fetch.valid & ~asks, reset=True)[_FETCH_CYCLES]),
             self.fetched.payload.eq(stored),

@@ -12,7 +12,7 @@ from tauscope.hdl.ports import sample_layout
 from tauscope.hdl.window.folding import WindowFolding
 from tauscope.hdl.window.intake import Intake
 from tauscope.hdl.window.lane import ENTRY_LATENCY, OUTPUT
-from tauscope.hdl.window.sums import RESULT, BandSums, Readout
+from tauscope.hdl.window.sums import KEPT_SUM, RESULT, BandSums, Readout
 from tauscope.hdl.window.transform import Transform
 from tauscope.model.window.fixed_point import TABLE_BITS, as_bank, table_size, tap_count
 from tauscope.model.words import MAX_BLOCK
@@ -33,6 +33,8 @@ class WindowCore(wiring.Component):
         group of bands.
     outputs
         d, one band a beat.
+    kept
+        The sums of the next block of `results`, before it begins.
     """
 
     def __init__(self, folding: WindowFolding) -> None:
@@ -55,6 +57,7 @@ class WindowCore(wiring.Component):
                 "taps": In(stream.Signature(data.StructLayout(tap))),
                 "tap_value": Out(signed(TABLE_BITS)),
                 "results": Out(stream.Signature(RESULT)),
+                "kept": Out(stream.Signature(KEPT_SUM, always_ready=True)),
                 "outputs": Out(wiring.Signature({"valid": Out(1), "payload": Out(OUTPUT)})),
             }
         )
@@ -72,6 +75,7 @@ class WindowCore(wiring.Component):
         wiring.connect(m, readout.fetch, sums.fetch)
         wiring.connect(m, sums.fetched, readout.fetched)
         wiring.connect(m, readout.results, wiring.flipped(self.results))
+        wiring.connect(m, sums.kept, wiring.flipped(self.kept))
         note = Signal.like(intake.notes.p, name="note", reset_less=True)
         with m.If(blocks.periods.ready):
             m.d.sync += note.eq(intake.notes.p)

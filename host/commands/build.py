@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from tauscope.boards import BOARDS
 from tauscope.boards.loader import find_loader, program
-from tauscope.boards.plan import each_plan
+from tauscope.boards.plan import each_plan, reading_rate
 from tauscope.host.console import warn
 from tauscope.host.files.atomic import make_folder
 from tauscope.host.load import load_any_design
+from tauscope.model.designs import AnyDesign
 from tauscope.model.errors import ToolError
 from tauscope.model.instrument.sampling import Sampling
 from tauscope.model.notices import warnings_of
@@ -53,7 +54,7 @@ def run(args: argparse.Namespace) -> None:
     make_folder(folder)
 
     report = flow.build(design, board, folder, lambda text: print(text, file=sys.stderr))
-    facts = _facts(report, warnings_of(design.notices))
+    facts = _facts(report, design)
     print(json.dumps(facts) if args.json else _table(facts), flush=True)
     for warning in () if args.json else facts["warnings"]:
         warn(warning)
@@ -68,7 +69,7 @@ def run(args: argparse.Namespace) -> None:
         print(f"{board.name} is programmed", file=sys.stderr)
 
 
-def _facts(report: "BuildReport", warnings: list[str]) -> dict[str, Any]:
+def _facts(report: "BuildReport", design: AnyDesign) -> dict[str, Any]:
     plan, sampling = report.plan, report.plan.sampling
     wiring, transmit = plan.board.wiring(sampling), sampling.adc.transmit
     return {
@@ -80,6 +81,7 @@ def _facts(report: "BuildReport", warnings: list[str]) -> dict[str, Any]:
         "period": sampling.period,
         "sample_rate": plan.sample_rate,
         "max_sample_rate": plan.max_sample_rate,
+        "reading_rate": reading_rate(design, plan),
         "adc": sampling.adc.module,
         "multiplexed": sampling.multiplexed,
         "read": _read(sampling),
@@ -90,7 +92,7 @@ def _facts(report: "BuildReport", warnings: list[str]) -> dict[str, Any]:
             f"transmit_{pin}": "high" if high else "low"
             for pin, high in (transmit.idle_high if transmit else {}).items()
         },
-        "warnings": [*warnings, *report.warnings],
+        "warnings": [*warnings_of(design.notices), *report.warnings],
     }
 
 
@@ -117,6 +119,7 @@ def _table(facts: dict[str, Any]) -> str:
         **({"read margin": _read_row(facts["read"])} if facts["read"] else {}),
         "sample rate": f"{facts['sample_rate'] / 1e6:.7g} MS/s "
         f"(the core sustains {facts['max_sample_rate'] / 1e6:.4g})",
+        "link": f"{facts['reading_rate']:.0f} single shots a second",
         "clock": f"{facts['clock'] / 1e6:.7g} MHz",
         "timing": f"{verdict}: {facts['fmax'] / 1e6:.1f} MHz",
         **{

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -78,7 +79,7 @@ def _notes(notices: Sequence[Notice]) -> dict[str, Any]:
 
 
 def _sum_fields(block: Sums) -> dict[str, Any]:
-    upper = np.triu_indices(len(block.real))
+    upper = _upper_triangle(len(block.real))
     fields = {
         "periods": block.periods,
         "clipped": block.clipped,
@@ -92,6 +93,11 @@ def _sum_fields(block: Sums) -> dict[str, Any]:
     if not (block.rounded and block.has_covariance):  # all but a board's bank
         fields["powers"] = block.output_powers.tolist()
     return fields
+
+
+@cache
+def _upper_triangle(size: int) -> tuple[np.ndarray, ...]:
+    return np.triu_indices(size)
 
 
 def _sums(fields: dict[str, Any], design: AnyDesign) -> Sums:
@@ -115,7 +121,7 @@ def _sums(fields: dict[str, Any], design: AnyDesign) -> Sums:
         return values
 
     def matrix(key: str, mirror: int) -> np.ndarray:
-        rows, columns = np.triu_indices(size)
+        rows, columns = _upper_triangle(size)
         values, full = numbers(key, len(rows)), np.zeros((size, size), kind)
         full[columns, rows] = mirror * values
         full[rows, columns] = values

@@ -24,6 +24,7 @@ _MAGIC = b'{"tauscope_blocks":'
 _CRC_KEY = b',"crc32":'
 _MAX_LINE = 1 << 27
 _MALFORMED = (KeyError, TypeError, ValueError, ArithmeticError)
+_to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 class Recorder:
@@ -106,7 +107,7 @@ def _lines(path: Path) -> Iterator[bytes]:
 
 
 def _line(fields: dict[str, Any]) -> bytes:
-    body = json.dumps(fields, separators=(",", ":")).encode()[:-1]
+    body = _to_json(fields).encode()[:-1]
     return body + _CRC_KEY + b"%d}\n" % zlib.crc32(body)
 
 

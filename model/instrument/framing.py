@@ -27,6 +27,11 @@ def encode_frame(payload: bytes) -> bytes:
     return bytes([FLAG, *body, FLAG])
 
 
+def line_bytes(payload_bytes: int) -> float:
+    """The mean length of a frame on the line, where all values of a byte are as likely."""
+    return 2 + (payload_bytes + CRC_BYTES) * (1 + len(_ESCAPED) / 256)
+
+
 class FrameDecoder:
     """Turns bytes, in pieces of any size, into the payloads of the intact frames among them."""
 

@@ -14,6 +14,7 @@ from tauscope.model.window.shape import WindowShape
 # A bitstream gives the lowest version that a host must speak to run it.
 FIRST_VERSION, VERSION = 1, 2
 BAUD = 3_000_000
+BYTE_RATE = BAUD / 10  # with a start and a stop bit
 
 # Bytes of requests, each with its CRC and an end mark, that may wait for their replies.
 QUEUE_DEPTH = 256
@@ -29,6 +30,7 @@ class Kind(IntEnum):
     READ = 0x01
     WRITE = 0x02
     BLOCK = 0x40
+    COMPACT = 0x41
 
 
 # Set in the first byte of a reply, so that a port that echoes is not taken for a board.
@@ -55,6 +57,9 @@ WITH_TOTALS = 4
 # mode it cannot outlast its run, so a host that knows nothing of it never meets it.
 WATCHED = 8
 WATCHDOG_SECONDS = 1.5
+# Added to a mode, it asks for compact frames; each step more is a bit for a single shot's parts.
+COMPACT = 16
+SHOT_BITS_STEP = 32
 
 
 class Feature(IntFlag):
@@ -63,6 +68,7 @@ class Feature(IntFlag):
     POLYPHASE = 4
     TRANSMIT = 8
     WATCHDOG = 16
+    COMPACT = 32
 
 
 class Trouble(IntFlag):
@@ -151,7 +157,8 @@ REGISTERS = (
     _control(
         "mode",
         ", ".join(f"{mode.value} {mode.name.lower()}" for mode in Mode)
-        + f"; plus {WITH_TOTALS} to get the sums of d[n], plus {WATCHED} to arm the watchdog",
+        + f"; plus {WITH_TOTALS} to get the sums of d[n], plus {WATCHED} to arm the watchdog"
+        + f", plus {COMPACT} + {SHOT_BITS_STEP} b for compact frames",
     ),
     # The first bitstreams end here, and read as 0 up to address 31.
     Register("features", ", plus ".join(f"{bit} {bit.name}".lower() for bit in Feature)),
@@ -176,8 +183,9 @@ def word_to_signed(word: int) -> int:
 
 
 def least_version(features: Feature) -> int:
-    """The sums and the watchdog wait to be asked for. A first host would misuse anything else."""
-    return VERSION if features & ~(Feature.TOTALS | Feature.WATCHDOG) else FIRST_VERSION
+    """Some features wait to be asked for. A first host would misuse anything else."""
+    patient = Feature.TOTALS | Feature.WATCHDOG | Feature.COMPACT
+    return VERSION if features & ~patient else FIRST_VERSION
 
 
 def shape_features(shape: CoreShape) -> Feature:

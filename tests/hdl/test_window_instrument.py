@@ -1,47 +1,30 @@
 """The instrument with a window's core, from its ADC's pins to delays, on the virtual board."""
 
-import tomllib
 from dataclasses import replace
-from functools import cache
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 import pytest
 from link_bench import EXAMPLES, Bench, example
 from released import Release
-from window_bench import assert_are_the_models, on_the_pins
+from window_bench import (
+    DELAYS,
+    SETUP,
+    assert_are_the_models,
+    board_of,
+    design_of,
+    gauge,
+    on_the_pins,
+)
 
 from tauscope.boards.catalog import BOARDS
 from tauscope.boards.plan import plan_builds
-from tauscope.hdl.instrument import Instrument
-from tauscope.host.load import load_front_end
 from tauscope.host.sources.board.driver import Driver
 from tauscope.host.sources.board.self_test import self_test
-from tauscope.model.designs import design_for
 from tauscope.model.errors import InputError
-from tauscope.model.setup.messages import parse_setup
 from tauscope.sim import virtual_board
 from tauscope.sim.terminal import open_terminal
 from tauscope.sim.virtual_board import VirtualBoard
-
-DELAYS = [10.13e-6, 12.71e-6]
-SETUP = f"""
-period = 100e-6
-pulse = {{shape = "gaussian", width = 0.4e-6, carrier = 5e6}}
-sampler = {{rate = 20e6, samples = "real"}}
-timing.window = [8e-6, 16e-6]
-channel = {{delays = {DELAYS}, amplitudes = [1, -0.4], snr = 15, periods = 8}}
-"""
-
-
-def design_of(**tables):
-    return design_for(load_front_end(parse_setup(tomllib.loads(SETUP) | tables, Path())))
-
-
-@cache
-def gauge():
-    return design_of()
 
 
 @pytest.fixture
@@ -164,13 +147,12 @@ def test_complex_samples_from_two_converters():
 
 
 @pytest.mark.slow
-def test_an_icebreaker_sends_48_bands_200_times_a_second():
+def test_an_icebreaker_with_no_packer_sends_48_bands_200_times_a_second():
     design = design_of(period=0.99e-3, timing={"window": [8e-6, 28e-6]}, bank={"bands": 48})
     plan = plan_builds(design, BOARDS["icebreaker"])[0]
-    sampling = replace(plan.sampling, io_cells=False)
-    bench = Bench(design, VirtualBoard(Instrument(design.shape, plan.folding, sampling)))
+    bench = Bench(design, board_of(replace(plan, compact=False)))
     driver, gates = on_the_pins(bench, design, 60)
     assert driver.design.setup.sample_rate == pytest.approx(plan.sample_rate) != 20e6
-    assert 5 * sampling.period < 1 / 200
+    assert 5 * plan.sampling.period < 1 / 200
     readings = list(islice(driver.measure(5), 12))
     assert_are_the_models(readings, driver.design, gates, 5)

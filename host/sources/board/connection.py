@@ -39,6 +39,7 @@ _QUEUED_OVERHEAD = _HEADER_BYTES + CRC_BYTES + 1
 _MAX_WRITE_WORDS = (QUEUE_ROOM - _QUEUED_OVERHEAD) // WORD_BYTES
 # Short replies, so that a damaged one costs little.
 _MAX_READ_WORDS = 64
+_BLOCK_KINDS = frozenset((Kind.BLOCK.value, Kind.COMPACT.value))
 _WORD = np.dtype("<u4")
 
 
@@ -199,7 +200,7 @@ class Connection:
         replies = {}
         for payload in self._decoder.feed(data):
             request = waiting.get(payload[:_HEADER_BYTES])
-            if payload[0] == Kind.BLOCK:
+            if payload[0] in _BLOCK_KINDS:
                 self.blocks.append(payload)
             elif request and len(payload) == request.reply_bytes:
                 replies[request] = payload[_HEADER_BYTES:]

@@ -2,22 +2,23 @@
 
 import random
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from math import ceil, inf
 
 import numpy as np
 
+from tauscope.host.sources.board.block_frames import plain_decoder, summed_shots
 from tauscope.host.sources.board.build_check import design_for_board
 from tauscope.host.sources.board.connection import Connection
 from tauscope.host.sources.readings import Reading
 from tauscope.model.designs import AnyDesign
 from tauscope.model.errors import ToolError
+from tauscope.model.instrument.compact import CompactDecoder, CompactForm, live_form
 from tauscope.model.instrument.converters import plan_adc
 from tauscope.model.instrument.cores import core_of, port_shape
 from tauscope.model.instrument.protocol import (
     ADDRESS,
-    BLOCK_HEADER,
     FIRST_VERSION,
     REGISTERS,
     SESSION_BITS,
@@ -26,19 +27,17 @@ from tauscope.model.instrument.protocol import (
     WATCHED,
     WITH_TOTALS,
     Feature,
-    Kind,
     Mode,
     Space,
     Trouble,
     block_bytes,
-    block_word_bytes,
-    pack,
     word_to_float,
 )
 from tauscope.model.instrument.sampling import timing_words
 from tauscope.model.instrument.transmit import CODE_ADDRESS, ENABLE_ADDRESS, transmit_words
 from tauscope.model.notices import Notice, notice
 from tauscope.model.window.design import WindowDesign
+from tauscope.model.window.shape import WindowShape
 from tauscope.model.words import SEQUENCE_BITS, Packet
 
 # Seconds with no block before the board is asked whether it is still running.
@@ -60,7 +59,8 @@ class Driver:
     `design` is then the design in use, which differs from the one given if the board's clock
     cannot make the setup's period exactly; `notes` holds what the user should know of that.
     `core` is the model of the loaded core. It has the sums of d[n] if the board can send them.
-    With a window, a row of ADC codes holds a period's gate only.
+    With a window, a row of ADC codes holds a period's gate only, and short blocks come in compact
+    frames if the board `is_compact`. Only live single shots can then lose low bits.
 
     A board that `is_virtual` is slower than real time, so its ADC is never taken for silent.
     A board's watchdog is armed for its live runs if the connection has a heartbeat.
@@ -95,6 +95,7 @@ class Driver:
         wiring = words[0], words[ENABLE_ADDRESS]
         self._transmit = transmit_words(self.design.setup, ticks / self._period, *wiring)
         self._has_watchdog = bool(registers["features"] & Feature.WATCHDOG)
+        self.is_compact = bool(registers["features"] & Feature.COMPACT)
         self.settle = settling_periods(self.design)
         self._external_clock = plan_adc(design.setup).external_clock
         self._adc_patience = inf if is_virtual else _ADC_PATIENCE + 3 * self._period
@@ -119,8 +120,10 @@ class Driver:
 
     def measure(self, block: int) -> Iterator[Reading]:
         """Blocks of `block` periods from the ADC, without end."""
-        for reading in self._readings(Mode.MEASURE, self._live_controls() | {"block": block}):
-            yield replace(reading, notes=(*reading.notes, *self.live_notices))
+        design, form = self.design, None
+        if self.is_compact and isinstance(design, WindowDesign):
+            form = live_form(design, block)
+        return self._readings(Mode.MEASURE, self._live_controls(), block, form)
 
     def replay(self, codes: np.ndarray, block: int) -> Iterator[Reading]:
         """Blocks from ADC codes of (periods, channels), looped from the board's memory."""
@@ -129,8 +132,11 @@ class Driver:
         parts = np.array(codes, complex if self.ports.complex_input else float, order="C").view(
             float
         )
-        controls = {"block": block, "last_sample": codes.size - 1}
-        return self._readings(Mode.REPLAY, controls, parts.ravel().astype(np.int64))
+        shape, form = self.core.shape, None
+        if self.is_compact and isinstance(shape, WindowShape):
+            form = CompactForm.exact(shape, block)
+        controls, memory = {"last_sample": codes.size - 1}, parts.ravel().astype(np.int64)
+        return self._readings(Mode.REPLAY, controls, block, form, memory)
 
     def snapshot(self, periods: int) -> tuple[np.ndarray, Trouble]:
         """Consecutive ADC codes as (periods, channels), and what went wrong while they came."""
@@ -138,11 +144,11 @@ class Driver:
         samples = periods * shape.channels
         if not 2 <= samples <= self.memory_samples:
             raise ValueError(f"the memory holds 2 to {self.memory_samples} samples")
-        self._loaded = None
+        self._loaded, mode_word = None, self._mode_word(Mode.SNAPSHOT)
         for _ in range(_START_TRIES):
-            self._start(Mode.SNAPSHOT, self._live_controls() | {"last_sample": samples - 1})
+            self._start(mode_word, self._live_controls() | {"last_sample": samples - 1})
             watch = _AdcWatch(self._link, self._adc_patience)
-            while (state := self._registers())["mode"] == self._mode_word(Mode.SNAPSHOT):
+            while (state := self._registers())["mode"] == mode_word:
                 watch.check(state["periods"])
                 self._link.listen()
             if state["troubles"] & Trouble.SILENCE:
@@ -168,35 +174,43 @@ class Driver:
         return timing | {"settle": self.settle}
 
     def _readings(
-        self, mode: Mode, controls: Mapping[str, int], memory: np.ndarray | None = None
+        self,
+        mode: Mode,
+        controls: Mapping[str, int],
+        block: int,
+        form: CompactForm | None,
+        memory: np.ndarray | None = None,
     ) -> Iterator[Reading]:
-        notes: tuple[Notice, ...] = ()
+        notes = standing = self.live_notices if mode == Mode.MEASURE else ()
+        mode_word = self._mode_word(mode) + (form.mode if form else 0)
+        sent = form.block if form else block
+        # Replay keeps the ADC's time, so it too stands still with no external clock.
+        needs_adc = mode != Mode.REPLAY or self._external_clock
         barren_starts = 0
         while barren_starts < 4 * _START_TRIES:
-            self._start(mode, controls, memory)
+            self._start(mode_word, {**controls, "block": sent}, memory)
             barren_starts += 1
-            expected = 0
-            for result in self._results(mode):
+            session, expected = self._session, 0
+            decode = CompactDecoder(form, session) if form else plain_decoder(self.core, session)
+            results = self._results(mode_word, decode, needs_adc)
+            for result in results if sent == block else summed_shots(results, block):
                 yield Reading(result, (result.sequence - expected) % (1 << SEQUENCE_BITS), notes)
-                expected, notes, barren_starts = result.sequence + 1, (), 0
+                expected, notes, barren_starts = result.sequence + 1, standing, 0
             was_silent = self._registers()["troubles"] & Trouble.SILENCE
-            notes = (notice("watchdog" if was_silent else "board-reset"),)
+            notes = (notice("watchdog" if was_silent else "board-reset"), *standing)
         raise self._keeps_resetting()
 
-    def _results(self, mode: Mode) -> Iterator[Packet]:
+    def _results(
+        self, mode_word: int, decode: Callable[[bytes], Packet | None], needs_adc: bool
+    ) -> Iterator[Packet]:
         """Ends when the board turns out to have stopped."""
         link = self._link
-        header = pack(BLOCK_HEADER, kind=Kind.BLOCK, session=self._session)
-        size = block_word_bytes(self.core)
         watch = _AdcWatch(link, self._adc_patience)
         heard, damaged = link.clock(), link.damaged
         while True:
             if link.blocks:
-                frame = link.blocks.popleft()
-                if frame.startswith(header) and len(frame) == link.block_bytes:
-                    starts = range(len(header), len(frame), size)
-                    words = [int.from_bytes(frame[at : at + size], "little") for at in starts]
-                    yield self.core.decode(words)
+                if result := decode(link.blocks.popleft()):
+                    yield result
                     watch = _AdcWatch(link, self._adc_patience)
                     heard, damaged = link.clock(), link.damaged
             elif link.damaged - damaged > _DAMAGED_IN_A_ROW:
@@ -206,17 +220,16 @@ class Driver:
                 )
             elif link.clock() - heard > _CHECK_AFTER:
                 state = self._registers()
-                if (state["session"], state["mode"]) != (self._session, self._mode_word(mode)):
+                if (state["session"], state["mode"]) != (self._session, mode_word):
                     return
-                # Replay keeps the ADC's time, so it too stands still with no external clock.
-                if mode != Mode.REPLAY or self._external_clock:
+                if needs_adc:
                     watch.check(state["periods"])
                 heard = link.clock()
             else:
                 link.listen()
 
     def _start(
-        self, mode: Mode, controls: Mapping[str, int], memory: np.ndarray | None = None
+        self, mode_word: int, controls: Mapping[str, int], memory: np.ndarray | None = None
     ) -> None:
         """The session is written first and checked last, so a reset anywhere between shows."""
         link = self._link
@@ -237,7 +250,7 @@ class Driver:
             if not wrong:
                 if self._external_clock:
                     time.sleep(min(2 * self._period, 1))  # the stop has to reach the ADC's clock
-                link.write(Space.REGISTERS, ADDRESS["mode"], [self._mode_word(mode)])
+                link.write(Space.REGISTERS, ADDRESS["mode"], [mode_word])
                 return
             self._session = 0
         raise ToolError(
