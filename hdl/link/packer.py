@@ -37,7 +37,7 @@ class Packer(wiring.Component):
             {
                 "session": In(PREAMBLE["session"]),
                 "shot_bits": In(PREAMBLE["limit"]),
-                "kept": In(stream.Signature(KEPT_SUM, always_ready=True)),
+                "kept": In(KEPT_SUM),
                 "results": In(stream.Signature(RESULT)),
                 "tokens": Out(stream.Signature(TOKEN)),
             }
@@ -111,15 +111,15 @@ class Packer(wiring.Component):
 
     def _measure(self, m: Module, scanning: Value, is_shot: Value) -> tuple[Value, Value, Value]:
         """The widths of the largest part and power, which stand once the third has pulsed."""
-        kept = register(m, self.kept.p)
+        kept = register(m, self.kept.data)
         adds_part, adds_power = (
             register(m, self.kept.valid & wanted, reset=True)
-            for wanted in (~self.kept.p.is_power, self.kept.p.is_power & ~is_shot)
+            for wanted in (~self.kept.is_power, self.kept.is_power & ~is_shot)
         )
-        signs = kept.data[_PART_BITS - 1].replicate(_PART_BITS - 1)
+        signs = kept[_PART_BITS - 1].replicate(_PART_BITS - 1)
         magnitudes = {
-            "part_bits": (adds_part, Cat(1, kept.data[: len(signs)] ^ signs)),
-            "power_bits": (adds_power, kept.data[:_POWER_BITS]),
+            "part_bits": (adds_part, Cat(1, kept[: len(signs)] ^ signs)),
+            "power_bits": (adds_power, kept[:_POWER_BITS]),
         }
         count = Signal(range(_POWER_BITS + 2), reset_less=True)
         m.d.sync += count.eq(Mux(scanning, count + 1, 1))

@@ -21,7 +21,7 @@ from tauscope.model.window.fixed_point import (
 from tauscope.model.words import HEADER
 
 RESULT = data.StructLayout({"data": signed(WORD_BITS), "last": 1})
-KEPT_SUM = data.StructLayout({"data": signed(WORD_BITS), "is_power": 1})
+KEPT_SUM = wiring.Signature({"valid": Out(1), "data": Out(signed(WORD_BITS)), "is_power": Out(1)})
 
 # A band's cycles, counted from the one in which it reaches the head of the queue. The power's
 # loop adds its first term in cycle 3, and the whole is there after a cycle for each bit.
@@ -56,7 +56,7 @@ class BandSums(wiring.Component):
                 "outputs": In(data.ArrayLayout(OUTPUT, folding.lanes)),
                 "job": In(JOB),
                 "shown": Out(stream.Signature(OUTPUT, always_ready=True)),
-                "kept": Out(stream.Signature(KEPT_SUM, always_ready=True)),
+                "kept": Out(KEPT_SUM),
                 "finished": Out(1),
                 "fetch": In(stream.Signature(place_layout(folding))),
                 "fetched": Out(stream.Signature(signed(WORD_BITS), always_ready=True)),
@@ -86,7 +86,7 @@ class BandSums(wiring.Component):
         soon = Cat(at[cycle - _FETCH_CYCLES - 1] for cycle in _FETCHED.values()).any()
         wrote_last = self._add(m, register(m, soon, reset=True), addend, job)
         m.d.sync += [shot_ends.eq(wrote_last), self.finished.eq(shot_ends & job.keep)]
-        m.d.comb += self.kept.p.is_power.eq(at[_FETCHED["power"] + _ADD_CYCLES])
+        m.d.comb += self.kept.is_power.eq(at[_FETCHED["power"] + _ADD_CYCLES])
         return m
 
     def _add(self, m: Module, asks: Value, addend: Signal, job: data.View) -> Value:
@@ -109,7 +109,7 @@ class BandSums(wiring.Component):
         m.d.comb += [
             new.eq(Cat(low[:_HALF], high)),
             self.kept.valid.eq(writes & job.keep),
-            self.kept.p.data.eq(new),
+            self.kept.data.eq(new),
             fetch.ready.eq(~asks),
             self.fetched.valid.eq(Delayed(m, fetch.valid & ~asks, reset=True)[_FETCH_CYCLES]),
             self.fetched.payload.eq(stored),

@@ -57,7 +57,7 @@ class WindowCore(wiring.Component):
                 "taps": In(stream.Signature(data.StructLayout(tap))),
                 "tap_value": Out(signed(TABLE_BITS)),
                 "results": Out(stream.Signature(RESULT)),
-                "kept": Out(stream.Signature(KEPT_SUM, always_ready=True)),
+                "kept": Out(KEPT_SUM),
                 "outputs": Out(wiring.Signature({"valid": Out(1), "payload": Out(OUTPUT)})),
             }
         )

@@ -140,9 +140,7 @@ def test_the_host_takes_the_widest_shots_that_the_link_carries():
 
 @pytest.mark.slow
 def test_a_packer_that_overlooks_a_sign_is_caught(monkeypatch):
-    broken = mutated(
-        packer, "Cat(1, kept.data[: len(signs)] ^ signs)", "kept.data[: len(signs)] ^ signs"
-    )
+    broken = mutated(packer, "Cat(1, kept[: len(signs)] ^ signs)", "kept[: len(signs)] ^ signs")
     monkeypatch.setattr(instrument, "Packer", broken.Packer)
     board = VirtualBoard(virtual_instrument(gauge().setup, gauge().shape))
     assert next(self_test(Driver(Bench(gauge(), board).connect(), gauge()), 2))[1]
