@@ -43,7 +43,7 @@ bench:
 	$(MAKE) --keep-going bench-host bench-fpga
 
 bench-host: .venv/installed-bench
-	status=0; for name in host estimator window readings stream readers; do \
+	status=0; export TAUSCOPE_DATA=$(DATA); for name in host shots estimator window readings stream live page readers; do \
 	    $(BIN)/python bench/$$name.py || status=1; done; exit $$status
 
 bench-fpga: .venv/installed-bench

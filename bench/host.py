@@ -3,19 +3,17 @@
 Times are processor time on one thread. The captures take 2.2 GB in the temporary folder.
 """
 
-import compileall
 import json
-import os
-import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from scipy import signal
+from timing import ROOT, Row, Run, beside, report, seconds, tauscope
 
 from tauscope.host.load import load_design
 from tauscope.model import api
@@ -26,42 +24,17 @@ from tauscope.model.instrument import protocol
 from tauscope.model.instrument.cores import core_of
 from tauscope.model.synthetic import synthesize, unit_noise
 
-ROOT = Path(__file__).parents[1]
 DEMO = ROOT / "examples" / "demo.toml"
 POLYPHASE = ROOT / "bench" / "setups" / "polyphase-9.6.toml"
 SAMPLES = 100_000_000
 
-Row = tuple[str, float, str, float]  # what, measured, "≥" or "≤", target
 
-# A child's peak memory starts at its parent's, so a small process in between launches it.
-_LAUNCHER = """
-import os, subprocess, sys
-child = subprocess.Popen(sys.argv[1:])
-_, status, usage = os.wait4(child.pid, 0)
-print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
-sys.exit(os.waitstatus_to_exitcode(status))
-"""
-
-
-def seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
-
-
-def run_estimate(design: Design, capture: Path, setup: Path = DEMO) -> tuple[float, float]:
-    """Seconds and peak megabytes of the whole command, start-up included."""
-    command = [Path(sys.executable).with_name("tauscope"), "estimate", setup, capture, "--json"]
-    output = subprocess.check_output([sys.executable, "-c", _LAUNCHER, *command], text=True)
-    result, usage = output.splitlines()
-    delays = [path["delay"] for path in json.loads(result)["paths"]]
+def run_estimate(design: Design, capture: Path, setup: Path = DEMO) -> Run:
+    run = tauscope("estimate", setup, capture, "--json")
+    delays = [path["delay"] for path in json.loads(run.output.read_text())["paths"]]
     truth = design.setup.channel.delays if design.setup.channel else []
     np.testing.assert_allclose(delays, truth, atol=3e-4 * design.setup.period)
-    elapsed, peak = map(float, usage.split())
-    return elapsed, peak * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return run
 
 
 def write_capture(design: Design, path: Path, samples: int) -> None:
@@ -95,27 +68,27 @@ def tuned_scipy(design: Design, capture: Path) -> np.ndarray:
     return outputs @ outputs.T
 
 
-def compile_sources() -> None:
-    """As pip does for a wheel. A checkout may be barred from keeping bytecode."""
-    for folder in ("model", "host"):
-        compileall.compile_dir(ROOT / folder, quiet=1)
-
-
 def files(design: Design) -> Iterator[Row]:
-    compile_sources()
     with tempfile.TemporaryDirectory() as folder:
         capture = Path(folder) / "capture.npy"
         write_capture(design, capture, SAMPLES)
-        ours, memory = min(run_estimate(design, capture) for _ in range(2))
-        theirs = seconds(partial(plain_scipy, design, capture), repeats=1)
-        yield f"estimate against plain SciPy ({ours:.1f} s, {theirs:.1f} s)", theirs / ours, "≥", 3
-        quick = min(run_estimate(design, capture, POLYPHASE) for _ in range(2))[0]
-        yield f"the same with the polyphase bank ({quick:.1f} s)", theirs / quick, "≥", 15
-        theirs = seconds(partial(tuned_scipy, design, capture), repeats=1)
-        yield f"estimate against SciPy with real filters ({theirs:.1f} s)", theirs / ours, "≥", 1
-        yield "peak memory at 100 M samples, MB", memory, "≤", 300
+        estimate = partial(run_estimate, design, capture)
+        # A short command suffers most from a slow spell, so it gets five tries in each turn.
+        quick, plain = beside(
+            lambda: min((estimate(POLYPHASE) for _ in range(5)), key=lambda run: run.seconds),
+            partial(plain_scipy, design, capture),
+            turns=2,
+        )
+        full, tuned = beside(estimate, partial(tuned_scipy, design, capture), turns=3)
+        for what, ours, theirs, target in (
+            ("estimate against plain SciPy", full.seconds, plain, 3),
+            ("the same with the polyphase bank", quick.seconds, plain, 15),
+            ("estimate against SciPy with real filters", full.seconds, tuned, 1),
+        ):
+            yield f"{what} ({ours:.1f} s, {theirs:.1f} s)", theirs / ours, "≥", target
+        yield "peak memory at 100 M samples, MB", full.megabytes, "≤", 300
         write_capture(design, capture, 10 * SAMPLES)
-        yield "peak memory at 1000 M over that", run_estimate(design, capture)[1] / memory, "≤", 1.1
+        yield "peak memory at 1000 M over that", estimate().megabytes / full.megabytes, "≤", 1.1
 
 
 def batched_esprit() -> Iterator[Row]:
@@ -156,20 +129,6 @@ def link(design: Design) -> Iterator[Row]:
         )
 
 
-def main() -> int:
-    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
-        sys.exit("set OPENBLAS_NUM_THREADS=1, as `make bench` does")
-    design, missed = load_design(DEMO), False
-    for rows in (batched_esprit(), files(design), link(design)):
-        for what, value, relation, target in rows:
-            met = value >= target if relation == "≥" else value <= target
-            missed |= not met
-            print(
-                f"{what:62}{value:8.2f}  {relation} {target:<5}{'' if met else 'MISSED'}",
-                flush=True,
-            )
-    return int(missed)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    demo = load_design(DEMO)
+    sys.exit(report(chain(batched_esprit(), files(demo), link(demo))))

@@ -1,14 +1,14 @@
 """Time and memory of `design` and `estimate` on long periods, against `estimate` on the demo."""
 
-import os
-import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
-DEMO = Path(__file__).parents[1] / "examples" / "demo.toml"
-MOST_RATIO = 3
-MOST_BYTES = 500e6
+from timing import ROOT, Row, Run, report, tauscope
+
+DEMO = ROOT / "examples" / "demo.toml"
+MOST_RATIO, MOST_MEGABYTES = 3, 500
 SETUPS = {
     "gauge": """period = 1e-3
 pulse = {shape = "gaussian", width = 0.4e-6, carrier = 5e6}
@@ -25,38 +25,26 @@ channel = {delays = [0.5e-3, 5.8e-3, 11.7e-3, 29.2e-3], snr = 10, periods = 20}
 }
 
 
-def cost(*arguments: str | Path) -> tuple[float, float]:
-    """The command's least processor time of three runs, start-up included, and its peak memory."""
-    script = "import sys, tauscope.host.cli as cli; sys.exit(cli.main())"
-    times, peak = [], 0.0
-    for _ in range(3):
-        command = [sys.executable, "-c", script, *map(str, arguments)]
-        _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
-        if status:
-            raise SystemExit(f"tauscope {arguments[0]} failed")
-        times.append(usage.ru_utime + usage.ru_stime)
-        peak = max(peak, 1024.0 * usage.ru_maxrss)
-    return min(times), peak
+def quickest(*arguments: str | Path) -> Run:
+    return min((tauscope(*arguments) for _ in range(5)), key=lambda run: run.seconds)
 
 
-def main() -> int:
-    missed = False
-    with tempfile.TemporaryDirectory() as name:
-        capture = Path(name) / "capture"
-        cost("synth", DEMO, "-o", capture)
-        reference, _ = cost("estimate", DEMO, capture)
-        print(f"estimate on the demo's capture: {reference:.2f} s")
-        for title, text in SETUPS.items():
-            setup = Path(name) / f"{title}.toml"
-            setup.write_text(text)
-            cost("synth", setup, "-o", capture)
-            for command in (["design", setup], ["estimate", setup, capture]):
-                seconds, peak = cost(*command)
-                missed |= seconds > MOST_RATIO * reference or peak > MOST_BYTES
-                ratio, megabytes = seconds / reference, peak / 1e6
-                print(f"{command[0]}, {title}: {ratio:.2f} times that, {megabytes:.0f} MB")
-    return int(missed)
+def rows(folder: Path) -> Iterator[Row]:
+    capture, peak = folder / "capture", 0.0
+    tauscope("synth", DEMO, "-o", capture)
+    reference = quickest("estimate", DEMO, capture).seconds
+    for title, text in SETUPS.items():
+        setup = folder / f"{title}.toml"
+        setup.write_text(text)
+        tauscope("synth", setup, "-o", capture)
+        for command in (["design", setup], ["estimate", setup, capture]):
+            run = quickest(*command)
+            what = f"{command[0]}, {title}, over estimate on the demo ({reference:.2f} s)"
+            yield what, run.seconds / reference, "≤", MOST_RATIO
+            peak = max(peak, run.megabytes)
+    yield "their peak memory, MB", peak, "≤", MOST_MEGABYTES
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    with tempfile.TemporaryDirectory() as name:
+        sys.exit(report(rows(Path(name))))

@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator, Iterable
 from contextlib import AbstractContextManager, ExitStack, closing
 from itertools import chain, starmap
 from math import hypot, log10, nextafter
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -83,7 +84,7 @@ class _Stage:
         self._surveyed, self._jump = self._survey(stored) if stored else (None, None)
         start, end = design.setup.window
         share, is_held = (end - start) / design.setup.period, self._is_locked and not self._wraps
-        self._tracker = tracker_for(self._response.cells, share, is_held)
+        self._tracker = tracker_for(self._response.cells, share, is_held, self._has_drift)
         self._first: Track | None = None
         self._blocks = 0
         self._elapsed = self._response.history / 2  # periods, to the bank's middle tap
@@ -165,7 +166,7 @@ class _Stage:
             )
         if first is not None:
             origin, origin_std = estimate.paths[first].delay, estimate.paths[first].delay_std
-        paths = []
+        paths, metres = [], distance(setup, 1.0)
         for index, (path, track) in enumerate(zip(estimate.paths, tracks, strict=True)):
             delay = path.delay - origin
             if self._wraps:
@@ -183,12 +184,15 @@ class _Stage:
                     unwrapped_delay=delay + turns * period,
                     phase=path.phase,
                     return_loss=-10 * log10(path.power) if self._response.is_reflection else None,
-                    distance=distance(setup, delay) if setup.speed else None,
-                    distance_std=distance(setup, deviation) if setup.speed else None,
-                    **_motion_keys(setup, path, None if first is None else estimate.paths[first]),
+                    distance=delay * metres if metres else None,
+                    distance_std=deviation * metres if metres else None,
                 )
             )
-        return origin, origin_std, sorted(paths, key=lambda path: path.delay)
+            if setup.motion:
+                _add_motion(
+                    paths[-1], setup, path, None if first is None else estimate.paths[first]
+                )
+        return origin, origin_std, sorted(paths, key=attrgetter("delay"))
 
     def _path_at(self, estimate: Estimate, delay: float) -> int | None:
         """A window need not hold the path that it counts from."""
@@ -240,11 +244,9 @@ def _arrival_keys(estimate: Estimate, origin: float, origin_std: float) -> dict[
     return {"first_arrival": first, "first_arrival_std": deviation, "delay_spread": arrival.spread}
 
 
-def _motion_keys(setup: Setup, path: Path, first: Path | None) -> dict[str, Any]:
-    """They count from the first path where delays do."""
-    keys = {}
+def _add_motion(result: PathResult, setup: Setup, path: Path, first: Path | None) -> None:
+    """It counts from the first path where delays do."""
     if path.doppler is not None:
-        keys["doppler"] = path.doppler - ((first and first.doppler) or 0.0)
+        result.doppler = float(path.doppler - ((first and first.doppler) or 0.0))
     if path.rate is not None and setup.speed:
-        keys["velocity"] = distance(setup, path.rate - ((first and first.rate) or 0.0))
-    return keys
+        result.velocity = float(distance(setup, path.rate - ((first and first.rate) or 0.0)))

@@ -1,6 +1,6 @@
 """What the pipeline says of one block. docs/commands.md explains each key."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from tauscope.host.sources.source import SourceBlock
@@ -10,7 +10,8 @@ from tauscope.model.notices import Notice, notice_keys, warnings_of
 from tauscope.model.thickness import Reading
 
 
-@dataclass(frozen=True, kw_only=True)
+# Frozen classes take three times as long to make, and a gauge makes thousands a second.
+@dataclass(unsafe_hash=True, kw_only=True)
 class PathResult:
     """One path. A key that its JSON leaves out is None."""
 
@@ -38,7 +39,7 @@ class Basis:
     tail: Tail | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class Result:
     """One block. A key that its JSON leaves out is None."""
 
@@ -87,6 +88,7 @@ class Result:
 
     def json_keys(self) -> dict[str, Any]:
         keys = _present(self) | {"paths": [_present(path) for path in self.paths]}
+        del keys["basis"]
         keys |= {"status": self.status, **notice_keys(self.notices)}
         if self.basis.wall:  # asked for, so null where the echoes do not fix it
             keys |= self.basis.wall.keys
@@ -94,5 +96,4 @@ class Result:
 
 
 def _present(record: Result | PathResult) -> dict[str, Any]:
-    values = {each.name: getattr(record, each.name) for each in fields(record) if each.repr}
-    return {name: value for name, value in values.items() if value is not None}
+    return {name: value for name, value in vars(record).items() if value is not None}

@@ -1,7 +1,7 @@
 """The gain sequences a_k[n] once the delays are known, and the signal that they describe."""
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tauscope.model.bank.bands import band_offset
 from tauscope.model.bank.design import Design
@@ -9,6 +9,7 @@ from tauscope.model.bank.taps import tap_response
 from tauscope.model.core.manifold import adjoint
 from tauscope.model.datapath import fir
 from tauscope.model.errors import InputError
+from tauscope.model.fast_length import fast_length
 from tauscope.model.front_end import FrontEnd
 
 _IDEAL_REACH = 64  # periods of a recovery filter's tails that are kept, at least
@@ -54,7 +55,7 @@ def paper_gains(design: Design, samples: np.ndarray, delays: np.ndarray) -> np.n
     bands = fir(design.taps, padded) @ design.to_bands.T
     mixed = bands @ np.linalg.pinv(np.exp(-2j * np.pi * np.outer(design.bands, cycles))).T
 
-    size, offset = fft.next_fast_len(len(mixed) + 2 * _IDEAL_REACH), band_offset(front_end)
+    size, offset = fast_length(len(mixed) + 2 * _IDEAL_REACH), band_offset(front_end)
     dopplers = offset + (np.arange(size) + 0.5) / size - 0.5
     coarse = np.linspace(dopplers[0], dopplers[-1], 64 * length + 1)
     window = np.array([_common_window(design, doppler) for doppler in coarse])
@@ -100,7 +101,7 @@ def _inverse(matrices: np.ndarray) -> np.ndarray:
 
 def _convolve(samples: np.ndarray, taps: np.ndarray) -> np.ndarray:
     """Taps of (lags, paths, channels), centred, applied a part of the samples at a time."""
-    size = fft.next_fast_len(min(len(samples), _PART_PERIODS) + len(taps))
+    size = fast_length(min(len(samples), _PART_PERIODS) + len(taps))
     spectra = fft.fft(taps, size, axis=0)
     gains = np.zeros((len(samples) + size, taps.shape[1]), complex)
     for start in range(0, len(samples), _PART_PERIODS):

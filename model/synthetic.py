@@ -6,10 +6,11 @@ Nothing here uses a spectrum or a matrix that the bank design or the estimator u
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tauscope.model.datapath import to_codes
 from tauscope.model.errors import InputError
+from tauscope.model.fast_length import fast_length
 from tauscope.model.front_end import FrontEnd
 from tauscope.model.front_end.pulses import Dirac
 from tauscope.model.setup import ChannelTable
@@ -99,7 +100,7 @@ def superpose(gains: np.ndarray, echoes: np.ndarray) -> np.ndarray:
         for lag in range(1, last + 1):
             samples += gains[..., last - lag : count - lag, :] @ echoes[lag]
         return samples
-    size = fft.next_fast_len(count)
+    size = fast_length(count)
     spectra = fft.fft(gains, size, axis=-2)
     samples = np.empty((*gains.shape[:-2], count - len(echoes) + 1, echoes.shape[2]), complex)
     for channel in range(echoes.shape[2]):

@@ -12,7 +12,7 @@ from tauscope.model.errors import InputError
 from tauscope.model.notices import Notice, stored_notices
 
 CHUNK_VALUES = 1 << 18
-_SLAB_VALUES, _LEAST_SLAB, _SLABS = 1 << 20, 16, 3
+_SLAB_VALUES, _LEAST_SLAB, _SLABS = 1 << 20, 16, 2
 ALL = slice(None)
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 _TIMING = ("sample_rate", "rate_error", "start", "times", "gap", "time_unit")

@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy import fft
+from numpy import fft
 
 from tauscope.host.calibration.first_setup import FirstSetup, Times
 from tauscope.host.outputs.shot_figure import thinned

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from math import prod
+from math import cos, degrees, log10, prod, sin
 
 import numpy as np
 
@@ -72,7 +72,7 @@ def _paths(setup: Setup, result: Result) -> str:
             places = decimals_for(largest / 100)
             columns.append([title, *("" if v is None else f"{v:+z.{places}f}" for v in values)])
     strongest = max(path.power for path in paths) or 1.0
-    levels = (10 * np.log10(max(path.power / strongest, 1e-30)) for path in paths)
+    levels = (10 * log10(max(path.power / strongest, 1e-30)) for path in paths)
     columns.append(["power (dB)", *(f"{level:.1f}" for level in levels)])
     if paths[0].return_loss is not None:
         columns.append(["return loss (dB)", *(f"{path.return_loss:z.1f}" for path in paths)])
@@ -92,9 +92,9 @@ def _sign(phase: float | None) -> str:
     """A gain that is far from real has no sign, and shows its phase."""
     if phase is None:
         return ""
-    if abs(np.sin(phase)) > _REAL_GAIN:
-        return f"{np.degrees(phase):+.0f}°"
-    return "+" if np.cos(phase) > 0 else "-"
+    if abs(sin(phase)) > _REAL_GAIN:
+        return f"{degrees(phase):+.0f}°"
+    return "+" if cos(phase) > 0 else "-"
 
 
 def _places(paths: list[PathResult], key: str, scale: float) -> int:

@@ -44,7 +44,7 @@ class Coding:
 
     def extremes(self, signal: Signal, levels: Levels) -> tuple[float, float]:
         if self.twos:
-            ends = [(p.min(), p.max()) for p in map(_parts, map(self.decode, signal.chunks()))]
+            ends = [(p.min(), p.max()) for p in map(parts_of, map(self.decode, signal.chunks()))]
             return float(np.min(ends)), float(np.max(ends))
         return (levels.low - self.zero) / self.step, (levels.high - self.zero) / self.step
 
@@ -53,7 +53,7 @@ def measure(signal: Signal) -> Levels:
     """Raises InputError at a NaN, and for a file with no signal."""
     low, high, is_whole, used_bits = np.inf, -np.inf, True, 0
     for row, chunk in signal.tiles():
-        parts = _parts(chunk)
+        parts = parts_of(chunk)
         least, most = float(parts.min()), float(parts.max())
         if not np.isfinite([least, most]).all():
             bad = row + int(np.flatnonzero(~np.isfinite(chunk).all(axis=1))[0])
@@ -94,7 +94,7 @@ def coding_of(signal: Signal, levels: Levels, bits: int, named: str | None) -> C
         return Coding(twos=width)
     if not named and signal.format not in ("sigmf", "cu8"):
         _refuse_jumps(signal, Coding(twos=width))
-    head = _parts(next(signal.chunks()))
+    head = parts_of(next(signal.chunks()))
     container = 8 * signal.stored.itemsize
     if width + 1 in (bits, container) and np.median(head) > 0.75 * 2**width:
         width += 1  # a signal that stays just below mid-scale
@@ -103,7 +103,7 @@ def coding_of(signal: Signal, levels: Levels, bits: int, named: str | None) -> C
 
 def _refuse_jumps(signal: Signal, twos: Coding) -> None:
     """Two's complement read as unsigned jumps from end to end at every change of sign."""
-    head = _parts(next(signal.chunks())).astype(float)
+    head = parts_of(next(signal.chunks())).astype(float)
     jumps, wrapped_jumps = (
         np.count_nonzero(np.abs(np.diff(values, axis=0)) > 2 ** (twos.twos - 1))
         for values in (head, twos.decode(head))
@@ -120,7 +120,7 @@ def holds_integers(signal: Signal) -> bool:
     return signal.stored.kind in "iu" or signal.format == "csv"
 
 
-def _parts(chunk: np.ndarray) -> np.ndarray:
+def parts_of(chunk: np.ndarray) -> np.ndarray:
     if not np.iscomplexobj(chunk):
         return chunk
     return np.ascontiguousarray(chunk).view(chunk.real.dtype)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tauscope.host.files.signal import Signal
-from tauscope.host.sources.levels import Coding, holds_integers
+from tauscope.host.sources.levels import Coding, holds_integers, parts_of
 
 _LOOKED_AT = 8  # pieces of the file
 _PILED_UP = 3  # times as many samples at an extreme as at any of the next values
@@ -21,7 +21,9 @@ def rails_of(
     is_codes = holds_integers(signal) and -limit <= low and high < limit
     found = [is_codes and low == -limit, is_codes and high == limit - 1]
     for _, (_, tile) in zip(range(_LOOKED_AT), signal.tiles(), strict=False):
-        values, counts = np.unique(coding.decode(tile).view(float), return_counts=True)
+        stored, counts = np.unique(parts_of(tile), return_counts=True)
+        order = np.argsort(values := coding.decode(stored))
+        values, counts = values[order], counts[order]
         if len(values) < _LEAST_VALUES:
             continue
         for side, (extreme, step) in enumerate(((low, 1), (high, -1))):

@@ -6,7 +6,8 @@ as G(m + x) / G(m) is the same for all bands. So the window must be small at the
 """
 
 import numpy as np
-from scipy import fft, linalg
+import scipy
+from numpy import fft
 
 from tauscope.model.bank.polyphase import PolyphaseShape
 from tauscope.model.bank.taps import doppler_grid
@@ -28,10 +29,10 @@ class WindowDesigner:
         A steady signal then gets the plain transform of one period.
         """
         channels, length = self._channels, self._length
-        gram = linalg.toeplitz(self._error)
+        gram = scipy.linalg.toeplitz(self._error)
         gram.flat[:: len(gram) + 1] += _RIDGE * (self._error[0] + self._common[0])
         sums = np.tile(np.eye(channels), length)
-        basis = linalg.cho_solve(linalg.cho_factor(gram), sums.T)
+        basis = scipy.linalg.cho_solve(scipy.linalg.cho_factor(gram), sums.T)
         in_time = basis @ np.linalg.solve(sums @ basis, np.ones(channels))
         return in_time.reshape(length, 1, channels)[::-1].T
 
@@ -39,7 +40,8 @@ class WindowDesigner:
         """The RMS of what the outputs pass beside one common factor, relative to that."""
         in_time = window.T[::-1].ravel()
         error, common = (
-            in_time @ linalg.matmul_toeplitz(each, in_time) for each in (self._error, self._common)
+            in_time @ scipy.linalg.matmul_toeplitz(each, in_time)
+            for each in (self._error, self._common)
         )
         return float(np.sqrt(max(error, 0) / common))
 

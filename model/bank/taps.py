@@ -8,7 +8,8 @@ around m with the shape Q, the same for every m, and nothing else.
 from collections.abc import Callable
 
 import numpy as np
-from scipy import fft, linalg
+import scipy
+from numpy import fft
 
 from tauscope.model.bank.bands import band_offset
 from tauscope.model.bank.shape import dense_taps
@@ -64,7 +65,7 @@ class DenseFit:
         gram = self._gram(length)
         power = np.mean(np.diagonal(gram, axis1=-2, axis2=-1).real)
         ridged = gram + ridge * power * np.eye(gram.shape[-1]) + constant * power
-        factor = None if self._diagonal else linalg.cho_factor(ridged)
+        factor = None if self._diagonal else scipy.linalg.cho_factor(ridged)
         transform = _inverse_transform(self._dopplers, length)
 
         def solve(window: np.ndarray) -> np.ndarray:
@@ -75,7 +76,9 @@ class DenseFit:
             cross = np.tensordot(transform, targets, 1).transpose(1, 2, 0)
             if factor is None:
                 return np.linalg.solve(ridged, cross[:, 0, :, None]).transpose(0, 2, 1)
-            return linalg.cho_solve(factor, cross.reshape(len(cross), -1).T).T.reshape(cross.shape)
+            return scipy.linalg.cho_solve(factor, cross.reshape(len(cross), -1).T).T.reshape(
+                cross.shape
+            )
 
         return solve
 

@@ -7,8 +7,10 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, linalg
+import scipy
+from numpy import fft
 
+from tauscope.model.fast_length import fast_length
 from tauscope.model.front_end import FrontEnd
 
 
@@ -62,7 +64,7 @@ class ToeplitzFit:
     def energies(self, taps: np.ndarray) -> np.ndarray:
         rows = _in_time(taps)
         size = rows.shape[1]
-        column = np.zeros(fft.next_fast_len(2 * size), complex)
+        column = np.zeros(fast_length(2 * size), complex)
         column[:size] = self._correlation[:size]
         weights = (2 * fft.fft(column) - column[0]).real / len(column)
         spectra = fft.fft(rows, len(column)).view(float)
@@ -85,18 +87,18 @@ def _inverse(column: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     skew-circulant matrix of its own first column.
     """
     size, unit = len(column), np.eye(1, len(column))[0] + 0j
-    first = linalg.solve_toeplitz(column, unit)
+    first = scipy.linalg.solve_toeplitz(column, unit)
     twist = np.exp(1j * np.pi * np.arange(size) / size)
     circulant, skew = fft.fft(first) / (2 * first[0].real), fft.fft(first * twist)
 
     def solve(rows: np.ndarray) -> np.ndarray:
         spectra, terms = fft.fft(rows * twist), []
         for inner, outer in ((skew.conj(), circulant), (skew, circulant.conj())):
-            half = fft.ifft(spectra * inner, overwrite_x=True)
+            half = fft.ifft(spectra * inner)
             half *= twist.conj()
-            terms.append(fft.fft(half, overwrite_x=True))
+            terms.append(fft.fft(half))
             terms[-1] *= outer
-        return fft.ifft(terms[0] + terms[1], overwrite_x=True)
+        return fft.ifft(terms[0] + terms[1])
 
     return solve
 

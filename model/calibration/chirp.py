@@ -4,7 +4,10 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import fft, ndimage
+import scipy
+from numpy import fft
+
+from tauscope.model.fast_length import fast_length
 
 _LEAST_CELLS = 24  # of length times bandwidth
 _STEP = 16  # parts of the band, by which the spectrum is moved against itself
@@ -32,7 +35,7 @@ def find_chirp(shot: np.ndarray) -> Chirp | None:
     """That of the strongest echo."""
     offset = max(min(int(np.abs(shot).argmax()) - _LONGEST // 2, len(shot) - _LONGEST), 0)
     shot = shot[offset : offset + _LONGEST]
-    count = fft.next_fast_len(2 * len(shot))
+    count = fast_length(2 * len(shot))
     spectrum, frequencies = (fft.fftshift(x) for x in (fft.fft(shot, count), fft.fftfreq(count)))
     is_heard = (frequencies > 0) | np.iscomplexobj(shot)
     spectrum, frequencies = spectrum[is_heard], frequencies[is_heard]
@@ -58,13 +61,13 @@ def find_chirp(shot: np.ndarray) -> Chirp | None:
     steady *= (frequencies[0] < swept) & (swept < frequencies[-1])
     blur = max(abs(slope) ** 0.5, 2.0)
     size, beside = (
-        np.abs(ndimage.gaussian_filter1d(steady * np.exp(2j * np.pi * shift * at), blur))
+        np.abs(scipy.ndimage.gaussian_filter1d(steady * np.exp(2j * np.pi * shift * at), blur))
         for shift in (0, -np.sign(slope) / blur)
     )
     noise = np.median(beside[beside > 0])
     is_on = size > max(_OVER_NOISE * noise, _FAINTEST * size.max())
     # A loudspeaker may have a notch, which does not end the sweep.
-    runs = ndimage.label(ndimage.maximum_filter1d(is_on, int(4 * blur) | 1))[0]
+    runs = scipy.ndimage.label(scipy.ndimage.maximum_filter1d(is_on, int(4 * blur) | 1))[0]
     on = np.flatnonzero(is_on & (runs == runs[size.argmax()]))
     if len(on) ** 2 < _LEAST_CELLS * abs(slope):
         return None
@@ -75,7 +78,7 @@ def find_chirp(shot: np.ndarray) -> Chirp | None:
 
 def _slope(spectrum: np.ndarray, frequencies: np.ndarray, count: int) -> float | None:
     """Samples of delay for each cycle a sample. Moving a chirp in frequency moves it in time."""
-    level = ndimage.uniform_filter1d(np.abs(spectrum), max(len(spectrum) // 100, 1))
+    level = scipy.ndimage.uniform_filter1d(np.abs(spectrum), max(len(spectrum) // 100, 1))
     floor = max(2 * np.quantile(level, 0.1), 10 * _FAINTEST * level.max())
     clear = np.maximum(1 - floor / (level + 1e-300), 0)
     if not clear.any():
@@ -95,7 +98,7 @@ def _slope(spectrum: np.ndarray, frequencies: np.ndarray, count: int) -> float |
 
     def sharpness(parts: int, trial: float) -> float:
         turned = (values * np.exp(1j * np.pi * trial * squares))[: len(values) // parts * parts]
-        length = fft.next_fast_len(2 * len(values) // parts)
+        length = fast_length(2 * len(values) // parts)
         return float(np.sum(np.abs(fft.ifft(turned.reshape(parts, -1), length)) ** 4))
 
     # Reverberation blurs that guess. Narrow parts of the band forgive more, so they come first.
@@ -109,7 +112,7 @@ def _slope(spectrum: np.ndarray, frequencies: np.ndarray, count: int) -> float |
 def _edge(size: np.ndarray, blur: float) -> int:
     """The filter has spread the edge to either side of half its height, and a click lies beyond."""
     near, far = (
-        ndimage.maximum_filter1d(size, 2 * reach + 1, origin=-reach)
+        scipy.ndimage.maximum_filter1d(size, 2 * reach + 1, origin=-reach)
         for reach in (int(blur), int(4 * blur))
     )
     return int(np.argmax((size >= near / 2) & (size >= far / 8)))

@@ -4,9 +4,10 @@ would make every other echo ring."""
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tauscope.model.calibration.response import Echo
+from tauscope.model.fast_length import fast_length
 
 _IN_BAND = 0.3  # of the spectrum's peak
 SMOOTH = 0.6
@@ -14,7 +15,7 @@ SMOOTH = 0.6
 
 def smoothness(values: np.ndarray) -> float:
     """What the deepest notch within the band leaves of the spectrum: 1 if there is none."""
-    count = fft.next_fast_len(4 * len(values))
+    count = fast_length(4 * len(values))
     is_complex = np.iscomplexobj(values)
     sizes = np.abs(fft.fftshift(fft.fft(values, count)) if is_complex else fft.rfft(values, count))
     hull = np.minimum(np.maximum.accumulate(sizes), np.maximum.accumulate(sizes[::-1])[::-1])

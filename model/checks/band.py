@@ -1,7 +1,7 @@
 """Whether the signal's spectrum is the pulse's at all."""
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tauscope.model.core.profile import POINTS_A_CELL, Profile, noise_floor, over_floor
 from tauscope.model.core.response import Response

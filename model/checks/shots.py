@@ -1,7 +1,7 @@
 """Whether a block's shots agree, as far as Σd and Σ|d|² tell. A fit of R_dd tells it better."""
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tauscope.model.core.profile import Profile
 from tauscope.model.core.response import Response

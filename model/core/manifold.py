@@ -4,7 +4,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import fft, linalg
+import scipy
+from numpy import fft
+
+from tauscope.model.fast_length import fast_length
 
 _GRID_PER_BAND = 8  # a peak then loses 0.06 dB at most between two points
 _DEAD = 1e-3  # of the median energy: a gate hides a path that has less
@@ -76,7 +79,7 @@ class Manifold:
     @cached_property
     def grid(self) -> np.ndarray:
         """Evenly spaced delays."""
-        count = fft.next_fast_len(_GRID_PER_BAND * len(self.bands))
+        count = fast_length(_GRID_PER_BAND * len(self.bands))
         return np.arange(count) / count
 
     def scan(self, columns: np.ndarray) -> np.ndarray:
@@ -114,7 +117,9 @@ class Manifold:
     def band_noise(self) -> float:
         """The mean power in a band of d[n] for unit noise in these coordinates."""
         # to_bands times the whitening's pseudo-inverse, without the time of an SVD.
-        lift = linalg.lstsq(self.whitening.T, self.to_bands.T, 1e-15, lapack_driver="gelsy")[0]
+        lift = scipy.linalg.lstsq(self.whitening.T, self.to_bands.T, 1e-15, lapack_driver="gelsy")[
+            0
+        ]
         return float(np.mean(np.abs(lift) ** 2) * self.size)
 
     @cached_property
@@ -149,7 +154,7 @@ class Manifold:
             folded[:, self.harmonics % count] = rows
         else:
             np.add.at(folded.T, self.harmonics % count, rows.T)
-        values = fft.fft(folded, overwrite_x=True)
+        values = fft.fft(folded)
         return np.sum(values.real**2 + values.imag**2, axis=0)
 
     @cached_property

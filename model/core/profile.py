@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import fft, special
+import scipy
+from numpy import fft
 
 from tauscope.model.core.sums import Sums
 
@@ -167,7 +168,8 @@ def noise_floors(power: np.ndarray, parts: int, quiet: float) -> np.ndarray:
     ranked, last = np.sort(power), power.shape[-1] - 1
     lower, share = divmod(quiet * last, 1)
     low, high = ranked[..., int(lower)], ranked[..., min(int(lower) + 1, last)]
-    return (low + share * (high - low)) * parts / special.chdtri(parts, 1 - quiet)
+    of_noise = -np.log1p(-quiet) if parts == 2 else scipy.special.chdtri(parts, 1 - quiet) / parts
+    return (low + share * (high - low)) / of_noise
 
 
 def over_floor(cells: float, parts: int, chance: float = FALSE_PEAK) -> float:

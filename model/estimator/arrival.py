@@ -7,7 +7,8 @@ from operator import attrgetter
 from typing import Protocol
 
 import numpy as np
-from scipy import fft, ndimage
+import scipy
+from numpy import fft
 
 from tauscope.model.core.profile import Profile, noise_floor, over_floor, peaks_of, placed
 from tauscope.model.estimator.tail import Tail
@@ -77,7 +78,7 @@ def dense_arrival(profile: Profile, paths: Sequence[Echo], tail: Tail | None) ->
         noise = max(noise, noise_floor(power[:rise], profile.parts, 0.5))
     limit = _UNSURE_NOISE * noise * over_floor(len(inside) / _POINTS, profile.parts)
     lobes = own[peaks_of(own, 0.0)[1:2]].sum() / own[0]
-    later = ndimage.maximum_filter1d(power, margin + 1, origin=-(margin // 2))[margin:-margin]
+    later = scipy.ndimage.maximum_filter1d(power, margin + 1, origin=-(margin // 2))[margin:-margin]
     least = np.maximum(max(limit, _FAINTEST * inside.max()), _OVER_SIDELOBES * lobes * later)
     if not (is_heard := inside > least).any():
         return arrival_of(paths, _POINTS * step)
@@ -97,7 +98,7 @@ def dense_arrival(profile: Profile, paths: Sequence[Echo], tail: Tail | None) ->
     if earliest and earliest.first < first + (cell if is_sharp else -cell):
         first, deviation = earliest.first, earliest.deviation
     # Cells count where they and their neighbours stand out, so that noise adds no spread.
-    around = ndimage.uniform_filter1d(inside, margin)
+    around = scipy.ndimage.uniform_filter1d(inside, margin)
     excess = np.maximum(inside - noise, 0) * ((around > limit / 2) | is_heard)
     width = _variance(np.arange(-margin, margin) * step, np.roll(own, margin)[: 2 * margin])
     if len(inside) >= _POINTS * (count - 1):  # sidelobes before the range come round to its end

@@ -23,7 +23,7 @@ _HAS_PHASE = 0.4  # of a path's power in its mean; a fading gain seldom has as m
 RIVAL = 0.25  # a path that was left out matters from this share of the weakest one shown
 
 
-@dataclass(frozen=True)
+@dataclass(unsafe_hash=True)
 class Path:
     """`delay` and `delay_std` are in seconds. `power` is the mean square of the path's gain,
     and `phase` the angle of its steady part, if it has one. With [motion], `doppler` is in Hz, and

@@ -14,8 +14,8 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
-from scipy import fft
-from scipy.linalg import blas, lapack
+import scipy
+from numpy import fft
 
 from tauscope.model.core.manifold import adjoint
 from tauscope.model.estimator.halo_shapes import shapes_of
@@ -115,11 +115,11 @@ class HaloFit:
         covariance += shapes.toeplitz(column)
         covariance += levels.white * problem.per_coordinate * shapes.noise
         covariance += problem.unseen
-        factor, failed = lapack.zpotrf(covariance, lower=True, overwrite_a=True)
+        factor, failed = scipy.linalg.lapack.zpotrf(covariance, lower=True, overwrite_a=True)
         if failed:
             raise np.linalg.LinAlgError("the halos' covariance is not positive")
         volume = 2 * np.log(factor.diagonal().real).sum()
-        return lapack.zpotri(factor, lower=True, overwrite_c=True)[0], volume
+        return scipy.linalg.lapack.zpotri(factor, lower=True, overwrite_c=True)[0], volume
 
     def _fit_paths(self, volume: float) -> tuple[np.ndarray, np.ndarray]:
         """Weighted least squares, linear in the delays: the gains, and each times its step."""
@@ -127,7 +127,7 @@ class HaloFit:
         shapes, paths = problem.shapes, len(scene.delays)
         turned = np.exp(shapes.turns[:, None] * scene.delays)
         both = shapes.table @ np.concatenate([turned, shapes.turns[:, None] * turned], axis=1)
-        weighted = blas.zhemm(
+        weighted = scipy.linalg.blas.zhemm(
             1, self._inverse, np.concatenate([both, problem.signal], axis=1), lower=True
         )
         products = adjoint(both) @ weighted
@@ -249,8 +249,10 @@ class HaloFit:
         delays = self._slopes @ (share * self._curvature * self._pairs.T)
         taken = np.concatenate([self._vectors @ self._spread, delays], axis=1)
         directions = np.concatenate([self._vectors, self._slopes], axis=1)
-        room = blas.zgemm(-1, taken, directions, 1, self._inverse, trans_b=2)
-        return self.problem.shapes.traces(blas.zherk(1, self._residual, lower=True), room)
+        room = scipy.linalg.blas.zgemm(-1, taken, directions, 1, self._inverse, trans_b=2)
+        return self.problem.shapes.traces(
+            scipy.linalg.blas.zherk(1, self._residual, lower=True), room
+        )
 
 
 def _factored(matrix: np.ndarray, ridge: float) -> tuple[np.ndarray, np.ndarray, float]:
@@ -261,7 +263,7 @@ def _factored(matrix: np.ndarray, ridge: float) -> tuple[np.ndarray, np.ndarray,
     if not len(matrix):
         return matrix, np.zeros(0), 0.0
     scales, identity = _diagonals(len(matrix))
-    factor = lapack.dgetrf if matrix.dtype == float else lapack.zgetrf
+    factor = scipy.linalg.lapack.dgetrf if matrix.dtype == float else scipy.linalg.lapack.zgetrf
     factors, pivots, _ = factor(matrix * scales + ridge * identity)
     return (
         factors,
@@ -277,7 +279,7 @@ def _diagonals(size: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _inverse(matrix: np.ndarray, ridge: float) -> tuple[np.ndarray, float]:
     factors, pivots, volume = _factored(matrix, ridge)
-    invert = lapack.dgetri if factors.dtype == float else lapack.zgetri
+    invert = scipy.linalg.lapack.dgetri if factors.dtype == float else scipy.linalg.lapack.zgetri
     return invert(factors, pivots)[0] if len(matrix) else factors, volume
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
+import scipy
 
 from tauscope.model.core.manifold import adjoint
 from tauscope.model.estimator.esprit import wrap
@@ -91,7 +91,7 @@ def chance_limit(subspace: Subspace, freedom: float, chance: float) -> float:
     """The energy that noise exceeds, with that chance, in so many real dimensions."""
     if freedom <= 0 or subspace.noise_freedom <= 0:
         return 0.0
-    quantile = special.fdtri(freedom, max(subspace.noise_freedom, 2), 1 - chance)
+    quantile = scipy.special.fdtri(freedom, max(subspace.noise_freedom, 2), 1 - chance)
     return float(subspace.variance * freedom * quantile)
 
 
@@ -216,7 +216,7 @@ def _error_variance(fit: Fit, cost: float) -> float:
 
 def _student(freedom: float) -> float:
     """The factor on a variance from so few degrees of freedom that keeps ±1.96 σ at 95 %."""
-    return float(special.stdtrit(max(freedom, 1), 0.975) / special.ndtri(0.975)) ** 2
+    return float(scipy.special.stdtrit(max(freedom, 1), 0.975) / scipy.special.ndtri(0.975)) ** 2
 
 
 def _damped_solve(matrix: np.ndarray, right: np.ndarray, damping: float) -> np.ndarray:

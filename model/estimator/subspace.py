@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import special
+import scipy
 
 from tauscope.model.core.manifold import Manifold, adjoint
 from tauscope.model.core.response import NoiseModel
@@ -134,7 +134,7 @@ def _thresholds(size: int, snapshots: float, parts: int) -> np.ndarray:
     roots = np.sqrt(rows) + np.sqrt(columns)
     edge = roots**2 + _TRACY_WIDOM_MARGIN * roots * (rows**-0.5 + columns**-0.5) ** (1 / 3)
     freedom = parts * (rows - 1) * (columns - 1)
-    underestimate = np.maximum(special.chdtri(freedom, _UNDERESTIMATE) / freedom, 1e-12)
+    underestimate = np.maximum(scipy.special.chdtri(freedom, _UNDERESTIMATE) / freedom, 1e-12)
     is_testable = snapshots - removed > _FEWEST_SNAPSHOTS
     return np.where(is_testable, edge / (columns - 1) / underestimate, 1e30)
 

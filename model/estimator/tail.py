@@ -4,7 +4,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from tauscope.model.core.profile import FAR_QUIETER, Profile, noise_floor, over_floor
 
@@ -91,7 +91,7 @@ def _refined(power: np.ndarray, size: float, rate: float, parts: int) -> tuple[f
     for _ in range(_STEPS):
         tail = size * np.exp(-rate * at)
         is_path = power > (1 + tail) * over_floor(len(power), parts, 0.1)
-        is_free = ~ndimage.maximum_filter1d(is_path, 2 * _LOBE - 1)
+        is_free = ~scipy.ndimage.maximum_filter1d(is_path, 2 * _LOBE - 1)
         slopes = np.column_stack([tail, -rate * at * tail]) / (1 + tail)[:, None]
         steps = np.linalg.lstsq(slopes[is_free], (power / (1 + tail) - 1)[is_free], 1e-3)[0]
         size, rate = np.array([size, rate]) * np.exp(np.clip(steps, -0.7, 0.7))

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tauscope.model.core.profile import Profile, over_floor, placed
 from tauscope.model.estimator.estimate import RIVAL, Path

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from tauscope.model.core.manifold import Manifold, adjoint
 from tauscope.model.core.profile import FAR_QUIETER
@@ -55,7 +55,7 @@ def under_tail(subspace: Subspace, diffuse: Diffuse) -> tuple[Subspace, float]:
     vectors = manifold.vectors(diffuse.delays)[0]
     vectors = vectors * np.sqrt(diffuse.powers * _in_columns(subspace) / noise)
     factor = np.linalg.cholesky(np.eye(manifold.size) + vectors @ adjoint(vectors))
-    whitening = linalg.solve_triangular(factor, np.eye(manifold.size), lower=True)
+    whitening = scipy.linalg.solve_triangular(factor, np.eye(manifold.size), lower=True)
     turned = manifold.transformed(whitening)
     own = {each.name: getattr(turned, each.name) for each in fields(Manifold)}
     freedom = min(subspace.noise_freedom, manifold.parts * manifold.size / _CELLS_A_FREEDOM)

@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
+from tauscope.model.fast_length import fast_length
 from tauscope.model.front_end.chain import FrontEnd
 from tauscope.model.front_end.filters import Filter, Ideal, Measured
 from tauscope.model.front_end.full_rate import (
@@ -152,7 +153,7 @@ def _realisable(analog: Filter | None) -> Gain:
     reach = analog.support[1]
     rate = 2.5 * analog.bandwidth + 16 / reach
     times = np.arange(int(reach * rate) + 1) / rate
-    size = fft.next_fast_len(128 * len(times), real=True)
+    size = fast_length(128 * len(times), real=True)
     impulse = analog.impulse(times)
     table = (2 * fft.rfft(impulse, size).real - impulse[0]) / rate  # the response is even
     table[np.abs(table) < 1e-9] = 0

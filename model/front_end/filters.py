@@ -4,9 +4,10 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tauscope.model.errors import InputError
+from tauscope.model.fast_length import fast_length
 from tauscope.model.front_end.interpolation import OVERSAMPLING, PeriodicSpline
 from tauscope.model.setup import FilterTable
 
@@ -138,7 +139,7 @@ class Measured(Filter):
 
     @cached_property
     def _impulse_table(self) -> tuple[int, PeriodicSpline]:
-        count = fft.next_fast_len(int(2 * OVERSAMPLING * self.bandwidth / self._step))
+        count = fast_length(int(2 * OVERSAMPLING * self.bandwidth / self._step))
         response = self.response(fft.fftfreq(count) * count * self._step)
         return count, PeriodicSpline(fft.ifft(response) * count * self._step)
 

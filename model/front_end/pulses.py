@@ -6,9 +6,11 @@ The synthetic channel uses the waveform and the bank design the spectrum, so eac
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy import fft, special
+import scipy
+from numpy import fft
 
 from tauscope.model.errors import InputError
+from tauscope.model.fast_length import fast_length
 from tauscope.model.front_end.interpolation import OVERSAMPLING, PeriodicSpline
 from tauscope.model.setup import PulseTable
 
@@ -119,8 +121,8 @@ class Chirp(Pulse):
 
     def spectrum(self, frequencies: np.ndarray) -> np.ndarray:
         scale, stationary = np.sqrt(2 * self._rate), frequencies / self._rate
-        sine_end, cosine_end = special.fresnel(scale * (self._width / 2 - stationary))
-        sine_start, cosine_start = special.fresnel(scale * (-self._width / 2 - stationary))
+        sine_end, cosine_end = scipy.special.fresnel(scale * (self._width / 2 - stationary))
+        sine_start, cosine_start = scipy.special.fresnel(scale * (-self._width / 2 - stationary))
         integral = (cosine_end - cosine_start + 1j * (sine_end - sine_start)) / scale
         return integral * np.exp(-1j * np.pi * frequencies * (stationary + self._width))
 
@@ -163,7 +165,7 @@ class Sampled(Pulse):
 
         # Centred in time, the spectrum turns as slowly as it can between its samples.
         self._middle = self._start + len(values) // 2 * step
-        self._bins = fft.next_fast_len(OVERSAMPLING * len(values))
+        self._bins = fast_length(OVERSAMPLING * len(values))
         centred = np.roll(np.pad(values, (0, self._bins - len(values))), -(len(values) // 2))
         self._spectrum = PeriodicSpline(step * fft.fft(centred))
 

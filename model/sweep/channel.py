@@ -1,7 +1,7 @@
 """A sweep as a channel at any frequency, for `emulate`."""
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tauscope.model.front_end.filters import Measured
 from tauscope.model.sweep.clusters import clusters_of

@@ -1,7 +1,7 @@
 """The impedance along a line, as a reflectometer with a step would show it."""
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tauscope.model.core.profile import POINTS_A_CELL
 from tauscope.model.sweep.design import is_low_pass, points_of

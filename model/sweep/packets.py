@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
 
 from tauscope.model.core.profile import POINTS_A_CELL, placed
+from tauscope.model.fast_length import fast_length
 from tauscope.model.sweep.clusters import clusters_of
 from tauscope.model.sweep.design import MOST_COVARIANCE
 from tauscope.model.sweep.line import Line
@@ -40,7 +40,7 @@ class Alignment:
         """Seconds by which each is later than the reference."""
         points, products = self.points, packets * self.reference.conj()
         around = replace(points, origin=-points.length / 2)
-        count, lags = fft.next_fast_len(POINTS_A_CELL * len(points.bands)), []
+        count, lags = fast_length(POINTS_A_CELL * len(points.bands)), []
         for product in products:
             power = np.abs(around.correlation(product, count)) ** 2
             lags.append(placed(power, np.array([power.argmax()]))[0] / count - 0.5)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 MOST_BANDS = 1 << 18
 _ON_GRID = 1e-5  # of a step

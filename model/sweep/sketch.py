@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
 
 from tauscope.model.core.manifold import adjoint
 from tauscope.model.core.profile import POINTS_A_CELL, noise_floor, over_floor, peaks_of, placed
+from tauscope.model.fast_length import fast_length
 from tauscope.model.sweep.line import Line
 
 _MOST_NUMBERS = 48  # delays and parts of gains
@@ -106,7 +106,7 @@ class Sketch:
     def _rest(self) -> np.ndarray:
         """The residual's power at even delays."""
         points = self.line.points
-        count = fft.next_fast_len(POINTS_A_CELL * len(points.bands))
+        count = fast_length(POINTS_A_CELL * len(points.bands))
         return np.abs(points.correlation(self.residual, count)) ** 2
 
     def misfit(self, floor: float = _EXACT) -> float:

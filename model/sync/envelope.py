@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tauscope.model.core.profile import POINTS_A_CELL, noise_floor, over_floor, peaks_of, placed
+from tauscope.model.fast_length import fast_length
 from tauscope.model.tracking.tracks import after_longest_silence
 from tauscope.model.window.design import WindowDesign
 
@@ -130,7 +131,7 @@ class EnvelopeFilter:
         around = 4 * _MAIN_LOBE * self.cell + (survey.end - survey.start) * rate / 4
         self.lead = ceil(around - survey.start * rate)
         self._tail = ceil(around + survey.end * rate)
-        self.samples = fft.next_fast_len(ceil(span + 2 * self.cell) + self.lead + self._tail, True)
+        self.samples = fast_length(ceil(span + 2 * self.cell) + self.lead + self._tail, True)
         length = self.samples / rate
         bands = np.arange(ceil(survey.low * length), int(survey.high * length) + 1)
         spectrum = design.front_end.spectrum(bands / length)
@@ -138,7 +139,7 @@ class EnvelopeFilter:
         taper = np.hanning(len(bands) + 2)[1:-1]
         self._weights = taper * spectrum.conj() / (np.abs(spectrum) ** 2 + _EVENED)
         self._bins, self._is_real = bands % self.samples, survey.is_low_pass
-        self._points = fft.next_fast_len(POINTS_A_CELL * len(bands))
+        self._points = fast_length(POINTS_A_CELL * len(bands))
         own = np.abs(fft.ifft(self._weights * spectrum, self._points)) ** 2
         lobe = ceil(_MAIN_LOBE * self._points / len(bands))
         self._floor = max(_WEAKEST, _OVER_SIDELOBES * own[lobe:-lobe].max(initial=0) / own[0])

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field, replace
 from math import ceil
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tauscope.model.core.profile import Profile
 from tauscope.model.core.sums import Sums
 from tauscope.model.designs import response_of
 from tauscope.model.estimator import Estimator
+from tauscope.model.fast_length import fast_length
 from tauscope.model.notices import Notice, notice
 from tauscope.model.setup.bank import BankTable
 from tauscope.model.sync.shape import Shape, reach_of
@@ -98,7 +99,7 @@ class Reference:
     def _gated(self, bands: np.ndarray) -> np.ndarray:
         """The spectrum of the compressed trace around time 0, at the shape's frequencies."""
         design, count = self.design, len(bands)
-        points = fft.next_fast_len(2 * count)
+        points = fast_length(2 * count)
         trace = fft.ifft(bands * self._at_zero.conj() * np.kaiser(count, 3), points)
         step, (before, after) = design.length / points, self._reach
         places = np.arange(-ceil(before / step), ceil(after / step))

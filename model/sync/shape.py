@@ -8,7 +8,7 @@ echo decides.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tauscope.model.core.profile import POINTS_A_CELL
 from tauscope.model.designs import response_of

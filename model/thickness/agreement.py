@@ -1,7 +1,7 @@
 """Whether a block's shots are of one wall, and whether its echoes have the pulse's frequency."""
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tauscope.model.checks import band as band_checks
 from tauscope.model.notices import Notice, notice

@@ -50,8 +50,8 @@ def _best_train(trains: Trains) -> Train | None:
     if not trains.proven:
         return None
     within = [each for each in trains.proven if trains.terms.allows(each.spacing)]
-    train, pair = (within or trains.proven)[0], gates.strongest_pair(trains)
-    if not pair or pair[1] is train.lead:
+    train = (within or trains.proven)[0]
+    if not (pair := gates.strongest_pair(trains)) or pair[1] is train.lead:
         return train
     (surface, back), second = pair, train.members[1]
     if any(surface in each.members and back in each.members for each in trains.proven):

@@ -33,6 +33,7 @@ class Echo:
     phase: float
     detuning: float
     misfit: float
+    company: float
     clutter: float
     density: float
     may_clip: bool

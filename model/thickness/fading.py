@@ -44,15 +44,13 @@ def rival_spacing(wall: Wall, spacing: float, trains: Trains) -> float | None:
         return spacing / 2
     if wall.surface is None and (earlier := trains.clear_at(backs[0].arrival - spacing)):
         backs, numbers = (earlier, *backs), (-1, *numbers)
-    if len(backs) < 3:
-        return None
     pairs = list(pairwise(backs))
+    if len(backs) < 3 or all(after.height <= before.height for before, after in pairs):
+        return None
     steps = [
         log(b.height / a.height) / (numbers[at + 1] - numbers[at])
         for at, (a, b) in enumerate(pairs)
     ]
-    if max(steps) < _ROUGH:
-        return None
     doubts = [hypot(a.clutter / a.height, b.clutter / b.height) for a, b in pairs]
     rises = np.array(steps) - max(np.median(steps), 0) - 2 * np.array(doubts)
     if rises.max() < _ROUGH:

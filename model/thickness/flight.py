@@ -6,10 +6,11 @@ from functools import cached_property
 from math import hypot
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tauscope.model.core.profile import POINTS_A_CELL, placed
 from tauscope.model.core.response import Trace
+from tauscope.model.fast_length import fast_length
 from tauscope.model.thickness.echoes import HUMPS, MOVED, Echo, Echoes
 from tauscope.model.thickness.terms import Spacing, Terms
 from tauscope.model.thickness.trace import Band, half_way
@@ -99,7 +100,7 @@ class Flight:
         middle = (band.seconds(time) - trace.start) * trace.rate
         places = np.arange(int(middle - 3 * HUMPS * step), int(middle + 3 * HUMPS * step))
         values = np.take(trace.values, places, mode="clip")
-        length = fft.next_fast_len(2 * len(values))
+        length = fast_length(2 * len(values))
         apart = fft.fftfreq(length, 1 / step) - response.frequencies.mean() * response.resolution
         # A flank is steeper than the bands allow, so it gets three times as many.
         is_kept = np.abs((apart + step / 2) % step - step / 2) < 1.5

@@ -51,14 +51,14 @@ def from_zero(trains: Trains) -> Wall | None:
 
 
 def _gate(trains: Trains, start: float) -> list[Echo]:
-    gate = trains.terms.gate
-    return [e for e in trains.reflectors if (after := e.arrival - start) > HUMPS and gate(after)]
+    low, high = trains.terms.gate(start, HUMPS)
+    return [echo for echo in trains.reflectors if low < echo.arrival < high]
 
 
 def _before(trains: Trains, back: Echo) -> list[Echo]:
     """Those that could be the surface of a wall with this back."""
-    gate, reflectors = trains.terms.gate, trains.echoes.reflectors
-    return [e for e in reflectors if (before := back.arrival - e.arrival) > HUMPS and gate(before)]
+    low, high = trains.terms.gate(0.0, HUMPS)
+    return [echo for echo in trains.echoes.reflectors if low < back.arrival - echo.arrival < high]
 
 
 def _levelled(start: float, echo: Echo) -> float:
@@ -69,9 +69,9 @@ def _levelled(start: float, echo: Echo) -> float:
 def _among_others(wall: Wall, trains: Trains, start: float) -> Wall:
     """A weaker echo before the back wall's is a flaw's, but one after it may be the true wall's."""
     terms, back, rivals = trains.terms, wall.backs[-1], []
-    depth, size = back.arrival - start, _levelled(start, back)
+    depth, size, (low, high) = back.arrival - start, _levelled(start, back), terms.gate(start)
     for echo in trains.open:
-        trips, is_within = (echo.arrival - start) / depth, terms.gate(echo.arrival - start)
+        trips, is_within = (echo.arrival - start) / depth, low < echo.arrival < high
         if not ((echo.is_reflector and is_within) or trips > 1):
             continue
         # Its own humps are no rivals, and nor are its repeats, as long as they fade.

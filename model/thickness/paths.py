@@ -40,14 +40,10 @@ def paths_of(
 ) -> tuple[list[Path], np.ndarray]:
     """And the spectrum that they leave. `jitter` is that of the mean."""
     band, (own, _, reach) = echoes.band, measured or Measured((), False)
-    told, left = list(own), []
-    for echo in echoes.all:
-        if echo in own or any(abs(echo.time - each.time) < reach for each in own):
-            continue
-        if echo.is_path:
-            told.append(echo)
-        elif echo.is_inside:
-            left.append(echo)
+    told, left = list(own), list[Echo]()
+    for echo in echoes.inside:
+        if not (echo in own or any(abs(echo.time - each.time) < reach for each in own)):
+            (told if echo.is_path else left).append(echo)
     cell = band.response.resolution
     paths = [
         Path(band.seconds(e.time), hypot(e.deviation * cell, jitter), e.height**2, e.phase)
@@ -61,6 +57,6 @@ def unexplained(
 ) -> list[float]:
     """The share of each window's energy in the spectrum that its paths leave."""
     band, noises = traces.band, np.array([echoes.noise for echoes in blocks])
-    left = band.cell_power(np.array(rests))[:, band.heard]
+    left = band.heard_power(np.array(rests))
     left *= left > noises[:, None] * over_floor(len(band.heard), band.parts)
     return np.minimum(left.sum(axis=1) / (traces.heard_power.sum(axis=1) + 1e-300), 1).tolist()

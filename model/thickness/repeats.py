@@ -49,8 +49,9 @@ def _is_a_line(own: Train, plain: Trains, without: Trains) -> tuple[bool, bool]:
     echoes, terms, (first, repeat) = plain.echoes, plain.terms, own.members[:2]
     start, length = first.arrival, repeat.arrival - first.arrival
     is_fast, is_told = _fades_fast(own), bool(terms.has_surface)
-    end = inf if is_fast or is_told or first.may_clip else repeat.arrival
-    between = [e for e in without.open if e.arrival < end and terms.gate(e.arrival - start)]
+    low, high = terms.gate(start)
+    high = high if is_fast or is_told or first.may_clip else min(high, repeat.arrival)
+    between = [echo for echo in without.open if low < echo.arrival < high]
     walls = without.begun(first, between)
     found = [each.members[1] for each in walls] or strongest(e for e in between if e.is_reflector)
     if not found or (walls and repeat.height < RIVAL * found[0].height):
@@ -86,9 +87,9 @@ def _is_a_line(own: Train, plain: Trains, without: Trains) -> tuple[bool, bool]:
 def _outshines_a_wall(own: Train, plain: Trains, without: Trains) -> tuple[bool, bool]:
     """A flaw's own repeats fade fast, and a wall's do not."""
     echoes, terms, (first, repeat) = plain.echoes, plain.terms, own.members[:2]
-    start, middle = first.arrival, (first.arrival + repeat.arrival) / 2
-    early = [e for e in without.open if e.arrival < middle and terms.gate(e.arrival - start)]
-    walls = without.begun(first, early)
+    low, high = terms.gate(first.arrival)
+    high = min(high, (first.arrival + repeat.arrival) / 2)
+    walls = without.begun(first, [echo for echo in without.open if low < echo.arrival < high])
     if not walls or not walls[0].is_sure:
         return False, False
     backs = replace(walls[0], members=walls[0].members[1:], numbers=walls[0].numbers[1:])

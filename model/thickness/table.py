@@ -7,6 +7,7 @@ import numpy as np
 from tauscope.model.core.profile import POINTS_A_CELL, noise_floors, over_floor
 from tauscope.model.estimator.trust import UNEXPLAINED
 from tauscope.model.thickness.echoes import HUMPS, MOVED, Echo, Echoes
+from tauscope.model.thickness.pairs import REACH
 from tauscope.model.thickness.trace import Band, Traces, around, half_way
 
 _CLEAR = 3.0  # times the clutter's amplitude
@@ -59,9 +60,9 @@ class EchoTable:
         phases = np.angle(self.gains * np.exp(2j * np.pi * band.carrier * times))
         columns = (
             *(times, self.deviations, self.arrivals, self.slacks, self.heights, self.sizes),
-            *(np.angle(self.gains), phases, self.detunings, self.misfits, self.clutter),
-            *(self.densities, self.may_clip, self.is_inside, self.is_clear, self.is_reflector),
-            self.is_path,
+            *(np.angle(self.gains), phases, self.detunings, self.misfits, self.companies),
+            *(self.clutter, self.densities, self.may_clip, self.is_inside, self.is_clear),
+            *(self.is_reflector, self.is_path),
         )
         indices, spectra = list(range(count)) * len(times), self.spectra.reshape(-1, band.count)
         found = list(map(Echo, indices, *(each.ravel().tolist() for each in columns), spectra))
@@ -128,6 +129,13 @@ class EchoTable:
         return 4 * np.pi * self._band.width * (self._tilts / self.gains).real
 
     @property
+    def companies(self) -> np.ndarray:
+        """The height of the highest other that could be of a pair with each, over its own."""
+        apart = np.abs(self.times[..., None] - self.times[:, None])
+        others = self.heights[:, None] * ((apart > 0) & (apart < REACH))
+        return others.max(axis=2, initial=0) / self.heights
+
+    @property
     def densities(self) -> np.ndarray:
         """Peaks as high as each, in a cell: those that are there, and those that clutter makes."""
         band, heights = self._band, self.heights
@@ -139,7 +147,7 @@ class EchoTable:
     def noise(self) -> np.ndarray:
         """A gain's variance in each row, now that the echoes are out of the way."""
         band = self._band
-        left = noise_floors(band.cell_power(self.residuals)[:, band.heard], band.parts, 0.5)
+        left = noise_floors(band.heard_power(self.residuals), band.parts, 0.5)
         share = max(1 - 2 * self.times.shape[1] / band.count, 0.3)
         return np.maximum(left / share, 1e-3 * self._traces.noise[self.rows])[:, None]
 

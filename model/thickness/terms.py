@@ -35,9 +35,9 @@ class Terms:
     def allows(self, spacing: float, slack: float = 0.5) -> bool:
         return self.least - slack <= spacing <= self.most + slack
 
-    def gate(self, after: float) -> bool:
-        """Whether a back wall's echo may peak so long after the surface."""
-        return after > OVERLAP and self.least - 1 < after < self.most + 1
+    def gate(self, surface: float, nearest: float = OVERLAP) -> tuple[float, float]:
+        """The times between which a back wall's echo may peak."""
+        return surface + max(self.least - 1, nearest), surface + self.most + 1
 
     def trips(self, time: float, spacing: float, lag: float = _PROBE_LAG) -> int:
         """The whole spacings from time 0 to this time, or 0 if they are not whole."""
@@ -49,7 +49,7 @@ class Terms:
         return f"{metres:.4g} m" if metres >= 1 else f"{1e3 * metres:.4g} mm"
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Spacing:
     """The time of one round trip through the wall. In modes 1 and 2 it has an `end`."""
 

@@ -1,7 +1,7 @@
 """A wall so thin that its echoes overlap: one fading train is fitted to the trace itself."""
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tauscope.model.notices import notice
 from tauscope.model.thickness.echoes import Echoes, by_height

@@ -20,9 +20,10 @@ def nearest_reflector(echoes: Echoes, wall: Wall, spacing: Spacing) -> float:
     back, nearest = wall.backs[0], min((spacing.value, *wall.others))
     start = (back.time if spacing.end is None else spacing.end) - spacing.value
     for echo in echoes.clear:
+        if echo.time >= back.time:
+            break
         depth = echo.time - start
-        is_inner = REACH < depth < spacing.value - REACH / 2 and echo.time < back.time
-        if not (is_inner and echo.height > FAINT * back.height):
+        if not (REACH < depth < spacing.value - REACH / 2 and echo.height > FAINT * back.height):
             continue
         is_loud = echo.height > min(2 * FAINT * back.height, _OVER_GRAIN * echo.clutter)
         if (echo.is_reflector and is_loud) or (
@@ -43,12 +44,12 @@ def beside_a_pit(echoes: Echoes, wall: Wall, pairs: Pairs, terms: Terms) -> Wall
     """A pit's echoes merge with the wall's, and part from them by as much again with each trip.
     Paint, jitter and a wrong pulse change all echoes alike, the surface's too."""
     backs = wall.backs[:_LOOKED_AT]
-    near = [[echo for echo in echoes.all if abs(echo.time - b.time) < REACH] for b in backs]
-    if sum(map(len, near)) == len(backs) and all(back.misfit < _UNLIKE for back in backs):
+    if not any(back.misfit >= _UNLIKE or back.company > FAINT / 2 for back in backs):
         return wall
     found: list[tuple[int, Pair]] = []
-    for back, number, parts in zip(backs, wall.numbers, near, strict=False):
+    for back, number in zip(backs, wall.numbers, strict=False):
         if not back.may_clip:
+            parts = [echo for echo in echoes.all if abs(echo.time - back.time) < REACH]
             pair = pairs.near(echoes.leaving(parts), back.time, echoes.noise)
             is_clear = pair.ratio > max(FAINT, 3 * back.clutter / back.height)
             if is_clear and pair.misfit < _TWO_ECHOES * pair.ratio:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tauscope.model.core.profile import POINTS_A_CELL, Profile, noise_floors
 from tauscope.model.core.response import Response
@@ -75,6 +75,10 @@ class Band:
         values = fft.ifft(spectrum, norm="forward")
         return (values.real**2 + values.imag**2) / self.cell_noise
 
+    def heard_power(self, spectra: np.ndarray) -> np.ndarray:
+        """That of the window's cells, row after row: a row's sum then rounds alike in any batch."""
+        return np.take(self.cell_power(spectra), self.heard, axis=1)
+
     def clutter(self, spectra: np.ndarray, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The power of the noise and the grain around these times, in those rows of spectra."""
         cells = np.sort(around(self.cell_power(spectra), rows, times, _AROUND))
@@ -93,7 +97,7 @@ class Traces:
         means = np.array([profile.sums.mean for profile in profiles])
         self.spectra = band.response.compressor.compressed(means, band.taper)
         self.power = band.fine_power(self.spectra * band.shape)
-        self.heard_power = band.cell_power(self.spectra)[:, band.heard]
+        self.heard_power = band.heard_power(self.spectra)
         bands = np.abs(self.spectra / band.taper) ** 2 * band.noise_gain
         quiet = np.minimum(
             noise_floors(self.heard_power, band.parts, _QUIET), noise_floors(bands, 2, _QUIET)

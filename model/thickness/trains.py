@@ -3,7 +3,7 @@
 from bisect import bisect
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from math import cos, exp, hypot, log, sqrt, tau
+from math import cos, exp, hypot, inf, log, sqrt, tau
 from operator import attrgetter
 
 from tauscope.model.thickness.echoes import EQUAL, FAINT, HUMPS, Echo, Echoes, strongest
@@ -21,7 +21,7 @@ _ROOT_TAU = sqrt(tau)
 _by_index, _by_strength = attrgetter("index"), attrgetter("strength")
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class Train:
     """Echo `members`[k] comes `numbers`[k] spacings after the first, the lead.
 
@@ -119,8 +119,28 @@ class Trains:
 
     def begun(self, lead: Echo, seconds: list[Echo]) -> list[Train]:
         """The proven trains of this lead and one of the strongest `seconds`, the best first."""
-        found = [self._if_proven(lead, each) for each in strongest(seconds, _FOLLOWERS)]
+        seconds = strongest(seconds, _FOLLOWERS)
+        if seconds and (train := self._only(lead, seconds[0])):
+            return [train]
+        found = [self._if_proven(lead, each) for each in seconds]
         return sorted(filter(None, found), key=_by_strength, reverse=True)
+
+    def _only(self, lead: Echo, second: Echo) -> Train | None:
+        """Their train, if it leaves no other to search for: it is in the range, fades all along,
+        and holds every clear echo, but for one that is weaker than its first two."""
+        if not ((train := self._if_proven(lead, second)) and self.terms.allows(train.spacing)):
+            return None
+        height, strays = inf, 0
+        for echo in self.open:
+            if not echo.is_clear:
+                continue
+            if echo not in train.members:
+                strays += 1 if echo.height < second.height else 2
+            elif echo.height > height:
+                return None
+            else:
+                height = echo.height
+        return train if strays < 2 else None
 
     @property
     def proven(self) -> list[Train]:
@@ -133,9 +153,12 @@ class Trains:
         first, found = self.echoes.first_strong, list[Train]()
         ranked = strongest(self.open, len(self.open))
         for lead in sorted({first, *ranked[:_LEADS]}, key=_by_index):
-            later = [echo for echo in ranked if echo.arrival - lead.arrival > OVERLAP]
-            within = [echo for echo in later if self.terms.gate(echo.arrival - lead.arrival)]
-            earliest = [echo for echo in self.reflectors if echo in within][:2]
+            start, (low, high) = lead.arrival, self.terms.gate(lead.arrival)
+            later = [echo for echo in ranked if echo.arrival > start + OVERLAP]
+            within = [echo for echo in later if low < echo.arrival < high]
+            if not found and lead is first and within and (train := self._only(lead, within[0])):
+                return [train]
+            earliest = [echo for echo in self.reflectors if low < echo.arrival < high][:2]
             seconds = {*later[:1], *within[:_FOLLOWERS], *earliest}
             # The rest of a train is nothing new.
             seconds = seconds.difference(*[t.members for t in found if lead in t.members[1:]])
@@ -151,7 +174,7 @@ class Trains:
         """The proven ones that have echoes and a spacing of their own."""
         found, own = [], set(train.members)
         for other in self.proven:
-            if len(set(other.members) - own) > 1:
+            if other is not train and len(set(other.members) - own) > 1:
                 finer, coarser = sorted((other.spacing, train.spacing))
                 if abs(coarser - round(coarser / finer) * finer) >= _SAME_SPACING:
                     found.append(other)
@@ -199,7 +222,7 @@ class Trains:
         is_plain = is_plain and not (self.hidden and lead is self.echoes.first_strong)
         if len(train.members) == 2:
             return is_plain and not self.terms.has_surface
-        if not (others := self.outsiders(train, EQUAL)):
+        if train.evidence <= 0 or not (others := self.outsiders(train, EQUAL)):
             return train.evidence > 0
         return train.evidence + _PROVEN / 2 * (is_plain - train.breaks_off) > _PROVEN + log(others)
 

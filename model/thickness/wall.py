@@ -6,7 +6,7 @@ from tauscope.model.notices import Notice, notice
 from tauscope.model.thickness.echoes import Echo
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Wall:
     """Echo `backs`[k] has been `numbers`[k] more times through the wall than the first of them.
 

@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tauscope.model.core.band_map import BandMap, unscaled
 from tauscope.model.core.response import Response

@@ -77,9 +77,11 @@ def common_drift(tracks: list[Track]) -> Drift | None:
     return Drift(rate, deviation) if abs(rate) > _SIGNIFICANCE * deviation else None
 
 
-def tracker_for(cells: float, window: float = 1.0, is_held: bool = False) -> Tracker:
+def tracker_for(
+    cells: float, window: float = 1.0, is_held: bool = False, watched: bool = True
+) -> Tracker:
     """`cells` is the period over the resolution, and `window` the share of it that is searched."""
-    return Tracker(gate=min(1 / cells, 0.25), reach=window / 4, is_held=is_held)
+    return Tracker(gate=min(1 / cells, 0.25), reach=window / 4, is_held=is_held, watched=watched)
 
 
 def follow(

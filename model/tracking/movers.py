@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tauscope.model.core.profile import noise_floor, over_floor
 from tauscope.model.core.response import Response
+from tauscope.model.fast_length import fast_length
 from tauscope.model.tracking.doppler import FASTEST_RATE, Doppler
 
 MOST_MOVERS = 16
@@ -141,7 +142,7 @@ class MoverSearch:
 
     def _map(self) -> np.ndarray:
         """The energy of an echo at each shift and delay. Each band is read at its own shift."""
-        doppler, points = self._doppler, fft.next_fast_len(4 * len(self.rest))
+        doppler, points = self._doppler, fast_length(4 * len(self.rest))
         # Single precision halves the time; at unit size, any file's values suit it.
         matched = self.rest * (doppler.pulse.conj() / (len(self.rest) * self._energy**0.5))
         size = float(np.abs(matched).max()) or 1.0

@@ -7,9 +7,11 @@ from bisect import bisect
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import count
 from math import isnan, nan, sqrt
 
 import numpy as np
+import scipy
 
 from tauscope.model.tracking.doppler import FASTEST_RATE
 
@@ -80,14 +82,14 @@ class Line:
 
 @dataclass(slots=True)
 class Track:
-    """`position` is the unwrapped delay at the last sighting. Just after a jump, `left` holds the
-    line that it left, and the time at which it was last on that."""
+    """`position` is the unwrapped delay at the last sighting, and `step` its speed since the one
+    before. Just after a jump, `left` holds the line that it left, and when it was last on that."""
 
     number: int
     time: float = 0.0
     position: float = 0.0
     power: float = 0.0
-    speed: float = 0.0
+    step: float = 0.0
     line: Line = field(default_factory=Line)
     recent: deque[tuple[float, float, float]] = field(
         default_factory=lambda: deque(maxlen=_REMEMBERED)
@@ -95,15 +97,21 @@ class Track:
     left: tuple[Line, float] | None = None
     shift: float = np.nan  # cycles a block, where its Doppler shift was measured
     hits: int = 0  # times in a row that it has turned up where its speed led
-    _lately: Line = field(default_factory=Line)
+    _lately: Line | None = None
 
     @property
-    def step(self) -> float:
-        """The speed between its last two sightings."""
-        if len(self.recent) < 2:
-            return 0.0
-        (then, there, _), (now, here, _) = self.recent[-2], self.recent[-1]
-        return (here - there) / (now - then)
+    def lately(self) -> Line:
+        """Through its recent sightings."""
+        if self._lately is None:
+            self._lately = Line()
+            self._lately.add(*self.recent)
+        return self._lately
+
+    @property
+    def speed(self) -> float:
+        """One that is only noise would carry a faded path away."""
+        line = self.lately
+        return line.xy / line.xx if line.xy**2 > 9 * line.xx > 0 else 0.0
 
     def rate(self) -> tuple[float, float] | None:
         """Its speed and that speed's deviation, from as many sightings as lie on one line."""
@@ -118,34 +126,36 @@ class Track:
 
     def begin_again(self) -> None:
         """After a jump, what came before says nothing of where the path will be."""
-        self.left, self._lately = None, Line()
+        self.left, self._lately, self.step = None, None, 0.0
         self.recent.clear()
         self.line.break_off()
 
-    def sight(self, time: float, position: float, deviation: float, power: float) -> None:
+    def watch(self, time: float, position: float, deviation: float) -> None:
+        """For a jump or a drift, before each `sight`."""
         if self.left and sum(when > self.left[1] for when, *_ in self.recent) >= _UNSETTLED:
             self.left = None
-        if not self.left and self._lately.points > 2 and self._lately.xx > 0:
-            off, doubt = self._lately.surprise(time, position, deviation)
-            self.left = (self._lately, self.time) if abs(off) > _BREAK * doubt else None
+        if not self.left and (lately := self.lately).points > 2 and lately.xx > 0:
+            off, doubt = lately.surprise(time, position, deviation)
+            self.left = (lately, self.time) if abs(off) > _BREAK * doubt else None
         if self.left:
             self.line.break_off()
-        self.time, self.position, self.power = time, position, power
+        self.line.add((time, position, deviation))
+
+    def sight(self, time: float, position: float, deviation: float, power: float) -> None:
+        self.step = (position - self.position) / (time - self.time) if self.recent else 0.0
+        self.time, self.position, self.power, self._lately = time, position, power, None
         self.recent.append((time, position, deviation))
-        self.line.add(self.recent[-1])
-        lately = self._lately = Line()
-        lately.add(*self.recent)
-        # A speed that is only noise would carry a faded path away.
-        self.speed = lately.xy / lately.xx if lately.xy**2 > 9 * lately.xx > 0 else 0.0
 
 
 class Tracker:
     """`gate` is how far from its predicted place a path may turn up and still be itself. One
     whose speed is not known yet may have gone as far as `reach`. If time 0 `is_held` by a lock,
-    the paths never jump all at once."""
+    the paths never jump all at once. Only tracks that are `watched` show a drift or a jump."""
 
-    def __init__(self, gate: float, reach: float = 0.25, is_held: bool = False) -> None:
-        self._gate, self._reach, self._is_held = gate, reach, is_held
+    def __init__(
+        self, gate: float, reach: float = 0.25, is_held: bool = False, watched: bool = True
+    ) -> None:
+        self._gate, self._reach, self._is_held, self._watched = gate, reach, is_held, watched
         self.tracks: list[Track] = []
         self._started = 0
         self._time, self._current = -np.inf, list[Track]()
@@ -173,9 +183,11 @@ class Tracker:
                 self._started += 1
                 track, position = Track(self._started), delay
                 self.tracks.append(track)
-            track.shift = float(shifts[index])
+            if self._watched:
+                track.watch(time, float(position), deviations[index])
+            track.shift = shifts[index]
             track.hits = (track.hits + 1) * (index in expected and len(track.recent) > 1)
-            track.sight(time, float(position), float(deviations[index]), float(powers[index]))
+            track.sight(time, float(position), deviations[index], powers[index])
             found.append(track)
         if len(self.tracks) > _MAX_TRACKS:
             self.tracks = sorted(self.tracks, key=lambda track: track.time)[-_MAX_TRACKS:]
@@ -187,9 +199,13 @@ class Tracker:
         """The usual case: each path is where a track of the last block leads, and near no other.
         Otherwise none is matched."""
         tracks, gate, matches, last = self._current, self._gate, {}, 0
-        places = [track.position + track.speed * (time - track.time) for track in tracks]
+        if not tracks:
+            return {}
+        elapsed = time - self._time
+        still = _IN_PLACE * gate / elapsed
+        places = [t.position + (t.speed * elapsed if abs(t.step) > still else 0) for t in tracks]
         around = [place % 1 for place in places]
-        if not tracks or around != sorted(around):
+        if around != sorted(around):
             return {}
         around = [around[-1] - 1, *around, around[0] + 1]
         for index, delay in enumerate(delays):
@@ -233,10 +249,8 @@ class Tracker:
                 tried += 0.1 + abs(trial) / 2
                 if tried < cost and (is_alone or 2 * len(paired) > max(len(delays), 2)):
                     shift, cost, pairs = trial, tried, paired
-        return {
-            row: (tracks[at], predicted[row, at] + shift + wrapped(offsets[row, at] - shift))
-            for row, at in pairs
-        }
+        left = wrapped(offsets - shift)
+        return {row: (tracks[at], predicted[row, at] + shift + left[row, at]) for row, at in pairs}
 
     def _moved(
         self,
@@ -271,10 +285,16 @@ class Tracker:
     ) -> tuple[float, list[tuple[int, int]]]:
         """A path left without a track costs 1."""
         costs = np.minimum(np.abs(offsets) / self._gate + extra, 1.0)
-        rows, columns = np.arange(len(costs)), costs.argmin(axis=1)
-        if len(set(columns)) < len(columns):
-            from scipy.optimize import linear_sum_assignment  # slow to import, and seldom needed
-
-            rows, columns = linear_sum_assignment(costs)
-        pairs = [(int(r), int(c)) for r, c in zip(rows, columns, strict=True) if costs[r, c] < 1]
+        choices = np.count_nonzero(costs < 1, axis=1).tolist()
+        wishes = zip(costs.min(axis=1).tolist(), costs.argmin(axis=1).tolist(), count())
+        # Each takes its best. That is the best for all, unless rivals have a second choice.
+        taken: dict[int, int] = {}
+        for _, column, row in sorted(wish for wish in wishes if wish[0] < 1):
+            if (rival := taken.setdefault(column, row)) != row and choices[rival] + choices[
+                row
+            ] > 2:
+                rows, columns = scipy.optimize.linear_sum_assignment(costs)
+                taken = dict(zip(columns.tolist(), rows.tolist(), strict=True))
+                break
+        pairs = sorted((row, at) for at, row in taken.items() if costs[row, at] < 1)
         return sum(costs[pair] for pair in pairs) + len(costs) - len(pairs), pairs

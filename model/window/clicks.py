@@ -5,7 +5,7 @@ would hide weak echoes. They change with the echo's place between two samples, s
 """
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tauscope.model.core.manifold import adjoint
 from tauscope.model.core.profile import placed, smoothed

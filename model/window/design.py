@@ -5,9 +5,9 @@ from functools import cached_property
 from math import ceil, floor
 
 import numpy as np
-from scipy import fft
 
 from tauscope.model.errors import InputError
+from tauscope.model.fast_length import fast_length
 from tauscope.model.front_end import FrontEnd
 from tauscope.model.notices import Notice, notice
 from tauscope.model.setup import Setup
@@ -128,7 +128,7 @@ def design_window(front_end: FrontEnd) -> WindowDesign:
     # A short window's gate grows at its end, away from the transmit pulse.
     samples = max(samples, ceil((_LEAST_BANDS + 2) * cell * rate) if not asked else 0)
     quarters = ceil(samples / _WORD)
-    samples = _WORD * (fft.next_fast_len(quarters, real=True) if in_segments else quarters)
+    samples = _WORD * (fast_length(quarters, real=True) if in_segments else quarters)
     if setup.is_periodic and samples >= setup.period_samples:
         samples = floor(setup.period_samples)
         first = round((start + end) / 2 * rate + survey.middle * rate - samples / 2)

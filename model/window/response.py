@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tauscope.model.core.profile import Profile, over_floor
 from tauscope.model.core.response import Response, Stretch, Trace
@@ -99,8 +99,8 @@ class WindowResponse(Response):
         bins = np.zeros(design.shape.samples, complex)
         np.add.at(bins, bands % len(bins), outputs)
         gate = fft.ifft(bins) * (1 + self._is_one_sided)
-        gate = gate if design.shape.complex_input else gate.real
-        return Trace(design.start, design.setup.sample_rate, gate, np.zeros(len(gate), bool))
+        values = gate if design.shape.complex_input else gate.real
+        return Trace(design.start, design.setup.sample_rate, values, np.zeros(len(gate), bool))
 
     def peak_power(self, sums: Sums) -> float:
         shape, mean = self._design.shape, self.in_bands(sums).mean

@@ -5,7 +5,7 @@ from functools import cached_property
 from math import ceil, floor
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tauscope.model.core.profile import Compressor, smoothed
 from tauscope.model.window.design import WindowDesign

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tauscope.model.core.sums import Spectra
 from tauscope.model.window.design import WindowDesign

@@ -11,6 +11,7 @@ import shutil
 import tempfile
 import tokenize
 import weakref
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
@@ -62,10 +63,15 @@ class Storage:
         return self.file.seek(0, os.SEEK_END)
 
     def values(self, offset: int, dtype: np.dtype, count: int) -> np.ndarray:
-        values = np.empty(count, dtype)
-        self.file.seek(offset)
-        if self.file.readinto(values.view(np.uint8)) != values.nbytes:  # type: ignore[attr-defined]
-            raise InputError(f"{self.path}: the file shrank while it was read; try again")
+        return self.runs([offset], dtype, count)[0]
+
+    def runs(self, offsets: Sequence[int], dtype: np.dtype, count: int) -> np.ndarray:
+        """So many values from each offset on, in a row each."""
+        values = np.empty((len(offsets), count), dtype)
+        for offset, row in zip(offsets, values.view(np.uint8), strict=True):
+            self.file.seek(offset)
+            if self.file.readinto(row) != len(row):  # type: ignore[attr-defined]
+                raise InputError(f"{self.path}: the file shrank while it was read; try again")
         return values
 
 
@@ -82,11 +88,16 @@ class Grid:
     def read(self, rows: slice, columns: slice) -> np.ndarray:
         first, last, _ = rows.indices(self.height)
         left, right, _ = columns.indices(self.width)
-        if last <= first or right - left == self.width:
-            count = max(0, last - first)
-            return self._values(first, 0, count * self.width).reshape(count, self.width)[:, columns]
-        if self.width * self.dtype.itemsize > _WIDE_ROW_BYTES:
-            return np.stack([self._values(row, left, right - left) for row in range(first, last)])
+        count, stride = max(0, last - first), self.width * self.dtype.itemsize
+        start = self.offset + first * stride
+        if not count or right - left == self.width:
+            values = self.storage.values(start, self.dtype, count * self.width)
+            return values.reshape(count, self.width)[:, columns]
+        if stride > _WIDE_ROW_BYTES:
+            start += left * self.dtype.itemsize
+            return self.storage.runs(
+                range(start, start + count * stride, stride), self.dtype, right - left
+            )
         pieces = spans(first, last, CHUNK_VALUES // self.width)
         return np.vstack([self.read(piece, slice(None))[:, columns].copy() for piece in pieces])
 
@@ -95,10 +106,6 @@ class Grid:
         return Signal(
             self.storage.path, format, self.height, self.width, stored, is_complex, self.read
         )
-
-    def _values(self, row: int, column: int, count: int) -> np.ndarray:
-        offset = self.offset + (row * self.width + column) * self.dtype.itemsize
-        return self.storage.values(offset, self.dtype, count)
 
 
 def whole_rows(path: Path, size: int, row_bytes: int) -> int:

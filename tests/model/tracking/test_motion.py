@@ -172,3 +172,13 @@ def test_a_block_too_long_to_focus_is_refused_by_name(tmp_path, monkeypatch):
     monkeypatch.setattr("tauscope.model.tracking.focusing._MOST_KEPT", 4000)
     with pytest.raises(InputError, match=r"\[motion\].*--block"):
         list(measure(radio(tmp_path), received(32, [(40e-6, 0, 1)])))
+
+
+@pytest.mark.parametrize("speed", [-0.3, 1.0])
+def test_a_wall_that_sets_off_keeps_its_track(tmp_path, speed):
+    def far(times):
+        return 2 + speed * np.clip(times - 0.92, 0, 0.8)
+
+    heard = rooms.heard(24, rooms.walls({3.5: 0.1, 4.4: 0.05}), [(0.3, far)])
+    results = measure(sonar_with(tmp_path, paths=3), heard, block=1)
+    assert len({nearest(result, far)[0].track for result in results}) == 1

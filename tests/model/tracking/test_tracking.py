@@ -54,3 +54,11 @@ def test_only_a_shared_slope_is_a_drift():
     assert common_drift(followed(one_moves)[0].tracks) is None
     for seed in range(20):
         assert common_drift(followed(SCENES["at the wrap"][:5], seed)[0].tracks) is None
+
+
+def test_rival_paths_get_the_tracks_that_suit_them_best_together():
+    tracker, ones = Tracker(gate=0.1, is_held=True), np.ones(2)
+    tracker.update(0, [0.30, 0.38], 1e-3 * ones, ones)
+    # Both are nearest to the first track, and only the second path can reach the other.
+    tracks = tracker.update(1, [0.26, 0.33], 1e-3 * ones, ones)
+    assert [track.number for track in tracks] == [1, 2]
