@@ -79,11 +79,12 @@ def rows() -> Iterator[Row]:
             yield f"{what}, locked to the signal", speed, "≥", 1
 
 
-def main() -> int:
+def shown(measured: Iterator[Row]) -> int:
+    """The exit status."""
     if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
         sys.exit("set OPENBLAS_NUM_THREADS=1, as `make bench` does")
     missed = False
-    for what, value, relation, target in rows():
+    for what, value, relation, target in measured:
         met = value >= target if relation == "≥" else value <= target
         missed |= not met
         print(f"{what:62}{value:8.2f}  {relation} {target:<5}{'' if met else 'MISSED'}", flush=True)
@@ -91,4 +92,4 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(shown(rows()))

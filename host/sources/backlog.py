@@ -122,7 +122,8 @@ class Backlog:
 
     def is_ready(self) -> bool:
         """A slow host is told no, so that its batch is not old by the time that it is done."""
-        self._is_batch_over |= self._batch >= self._longest_batch or not self._waiting
+        is_long = self._batch >= self._longest_batch or self._batch_seconds > _BATCH
+        self._is_batch_over |= is_long or not self._waiting
         return not self._is_batch_over
 
     def __iter__(self) -> Iterator[SourceBlock]:
@@ -136,11 +137,14 @@ class Backlog:
             block = self._dated(waiting)
             yield after_gap(block, gap.blocks, gap.periods, gap.notices) if gap else block
 
+    @property
+    def _batch_seconds(self) -> float:
+        return self._pace.clock() - self._batch_began
+
     def _begin_batch(self) -> bool:
         """Waits for a block; False at the source's end."""
         if self._batch:
-            took = max(self._pace.clock() - self._batch_began, 1e-4)
-            self._longest_batch = max(int(self._batch * _BATCH / took), 1)
+            self._longest_batch = max(int(self._batch * _BATCH / max(self._batch_seconds, 1e-4)), 1)
         while not (self._has_ended or self._waiting):
             with suppress(queue.Empty):
                 self._bell.get(timeout=_SIGNALS_EVERY)

@@ -23,6 +23,12 @@ def blocks_of(pieces: Iterable[Piece], length: int, design: AnyDesign) -> Iterat
         block.notices.update(dict.fromkeys(piece.notices[: _KEPT_NOTICES - len(block.notices)]))
         block.skipped += piece.skipped
         start = 0
+        if length == 1 and not (kept or with_covariance or piece.reference):
+            for start, sums in enumerate(Sums.of_each(Spectra(piece.rows, piece.clipped))):
+                block.sums, block.level = sums, piece.level_of(slice(start, start + 1))
+                yield block.finished()
+                block = _Unfinished()
+            continue
         while start < len(piece.rows):
             part = slice(start, start + length - block.periods)
             block.sums = _added(block.sums, piece, part, with_covariance, kept - block.periods)

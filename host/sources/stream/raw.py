@@ -59,7 +59,7 @@ def _raw_blocks(
 
 def _pieces(inlet: Inlet, layout: FrameFormat, setup: Setup) -> Iterator[Piece]:
     """Frames as they are stored, each as one element."""
-    frame = np.dtype((np.void, layout.frame_bytes))
+    frame = f"{'u' if layout.frame_bytes in (1, 2, 4, 8) else 'V'}{layout.frame_bytes}"
     folder = Folder(row_frames(setup) * layout.frame_bytes)
     while data := inlet.read(MOST_BYTES if is_gated(setup) else _DECODED_BYTES):
         if len(rows := folder.rows(np.frombuffer(data, np.uint8))):

@@ -1,5 +1,6 @@
 """The recent samples of a stream, by their number, for cutting shots out of them."""
 
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterable
 
@@ -8,6 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from tauscope.host.sources.stream.pieces import Piece
 from tauscope.model.notices import Notice
+
+_FAR_APART = 2000  # samples, from which copying them all costs more than a slice for each cut
 
 
 class Tape:
@@ -18,20 +21,22 @@ class Tape:
 
     def __init__(self, pieces: Iterable[Piece], period: float) -> None:
         self._pieces, self._period = iter(pieces), round(period)
-        self._values = np.zeros(0, np.float32)
+        # They are kept as they came: between a gauge's gates lies far too much to copy.
+        self._stretches: list[np.ndarray] = []
+        self._firsts: list[int] = []
         self._clips = np.zeros(0, int)  # the number of a sample, for each part of it at a rail
         self._notices: deque[tuple[int, Notice]] = deque()
-        self._first = self.end = 0
+        self.end = 0
         self.used = 0.0
         self._level: float | None = None
         self._is_level_new = False
 
     def reach(self, end: float) -> bool:
         """Waits for the samples before `end`; False if the stream ends first."""
-        values, clips = [self._values] * bool(self.end), [self._clips]
-        before = self.end
+        clips = [self._clips]
         while self.end < end and (piece := next(self._pieces, None)):
-            values.append(piece.rows.ravel())
+            self._stretches.append(piece.rows.ravel())
+            self._firsts.append(self.end)
             if piece.clipped is not None:
                 at = np.flatnonzero(piece.clipped)
                 clips.append(self.end + np.repeat(at, piece.clipped.ravel()[at]))
@@ -40,19 +45,25 @@ class Tape:
             self._level = None if piece.level is None else max(piece.level, peak or 0.0)
             self._is_level_new = True
             self.end += piece.rows.size
-        if self.end > before:
-            self._values, self._clips = np.concatenate(values), np.concatenate(clips)
+        if len(clips) > 1:
+            self._clips = np.concatenate(clips)
         return self.end >= end
 
     def cut(self, starts: np.ndarray, length: int) -> np.ndarray:
         """A row for each of the ascending `starts`."""
         is_whole = self.reach(max(starts[-1] + length, self._period if starts[0] < 0 else 0))
-        if is_whole and starts[0] >= 0:
-            return sliding_window_view(self._values, length)[starts - self._first]
-        numbers, period = starts[:, None] + np.arange(length), min(self._period, self.end)
-        numbers = np.where(numbers < 0, numbers % period, numbers)
-        beyond = self.end - period + (numbers - self.end) % period
-        return self._values[np.where(numbers < self.end, numbers, beyond) - self._first]
+        first, last = int(starts[0]), int(starts[-1])
+        if not is_whole or first < 0:
+            numbers, period = starts[:, None] + np.arange(length), min(self._period, self.end)
+            numbers = np.where(numbers < 0, numbers % period, numbers)
+            beyond = self.end - period + (numbers - self.end) % period
+            numbers = np.where(numbers < self.end, numbers, beyond)
+            return np.concatenate(self._stretches)[numbers - self._firsts[0]]
+        if last - first >= (len(starts) - 1) * _FAR_APART:
+            parts = [part for start in starts.tolist() for part in self._parts(start, length)]
+            return np.concatenate(parts).reshape(-1, length)
+        values = np.concatenate(self._parts(first, last - first + length))
+        return sliding_window_view(values, length)[starts - first]
 
     def clipped(self, starts: np.ndarray, part: slice) -> np.ndarray:
         """How many parts lie at a rail, in that `part` of each cut."""
@@ -69,6 +80,15 @@ class Tape:
         return self._level, notices
 
     def forget(self, before: float) -> None:
-        if (count := int(min(before, self.end) - self._period) - self._first) > 0:
-            self._values, self._first = self._values[count:], self._first + count
-            self._clips = self._clips[np.searchsorted(self._clips, self._first) :]
+        over = bisect_right(self._firsts, min(before, self.end) - self._period) - 1
+        if over > 0:
+            del self._stretches[:over], self._firsts[:over]
+            self._clips = self._clips[np.searchsorted(self._clips, self._firsts[0]) :]
+
+    def _parts(self, first: int, length: int) -> list[np.ndarray]:
+        index = bisect_right(self._firsts, first) - 1
+        parts = [self._stretches[index][first - self._firsts[index] :][:length]]
+        while length := length - len(parts[-1]):
+            index += 1
+            parts.append(self._stretches[index][:length])
+        return parts

@@ -56,7 +56,9 @@ def gated(
         exact = piece.rows + design.first_sample
         starts = np.rint(exact).astype(int)
         stored, late = tape.cut(starts, design.shape.samples), starts - exact
-        yield Piece(stored[:0], notices=tape.news(piece.rows[-1] + high)[1], skipped=piece.skipped)
+        notices = tape.news(piece.rows[-1] + high)[1]
+        if notices or piece.skipped:
+            yield Piece(np.zeros((0, 0)), notices=notices, skipped=piece.skipped)
         tape.forget(piece.rows[-1] + 2 * min(design.first_sample, 0))
         for gates in decode(Piece(stored)):
             yield _gate_outputs(gates, late[: len(gates.rows)], design)
