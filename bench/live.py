@@ -2,7 +2,7 @@
 Exits with 1 if a target is missed.
 
 A latency runs from a shot's firing to its printed line. Each figure is the median of three runs.
-The baseline is a few lines of NumPy that read the same pipe, and autocorrelate each shot as it comes.
+The baseline is a few lines of NumPy that read the same pipe and autocorrelate each shot.
 """
 
 import json
@@ -81,7 +81,7 @@ def fired(command: list[str], shots: bytes, settled: float = 0.0) -> Run:
     """The clock starts when the command has. Latencies count once it has `settled`."""
     lines: list[tuple[float, bytes]] = []
     launch, pipe = [sys.executable, "-c", _LAUNCHER, *command], subprocess.PIPE
-    with subprocess.Popen(launch, stdin=pipe, stdout=pipe) as process:
+    with subprocess.Popen(launch, stdin=pipe, stdout=pipe, stderr=pipe) as process:
         samples, output = process.stdin, process.stdout
         assert samples and output
 
@@ -104,7 +104,8 @@ def fired(command: list[str], shots: bytes, settled: float = 0.0) -> Run:
             fire(WARM_UP + shot)
         samples.close()
         listener.join()
-    assert process.returncode == 0
+        said = process.stderr and process.stderr.read()
+    assert process.returncode == 0, said
     processor = float(lines.pop()[1].split()[0])
     printed = np.array([at - start for at, _ in lines[WARM_UP:]])
     results = [json.loads(line) for _, line in lines[WARM_UP:]]
@@ -160,7 +161,9 @@ def rows(folder: Path) -> Iterator[Row]:
     yield f"processor time over the baseline's ({times})", ours.processor / plain.processor, "≤", 6
     command = [sys.executable, "-c", SLOWED, *flags]
     slowed = typical([fired(command, shots, settled=2) for _ in range(RUNS)])
-    what = f"a host slowed to {slowed.rate:.0f} a second: of {slowed.dropped:.0f} dropped, uncounted"
+    what = (
+        f"a host slowed to {slowed.rate:.0f} a second: of {slowed.dropped:.0f} dropped, uncounted"
+    )
     yield what, slowed.uncounted, "≤", 0
     what = f"its latency's 99th percentile, ms (median {1e3 * slowed.median:.0f})"
     yield what, 1e3 * slowed.late, "≤", 300

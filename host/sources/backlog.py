@@ -21,6 +21,8 @@ _PATIENCE = 0.1  # beyond its own length, that a block may wait
 _OLD = 1.0  # beyond twice its length, from which a block is said to be late
 _WARM_UP = 1.0  # in which none is dropped, since the first fits are slow
 _BATCH = 0.05  # that the pipeline should spend on the blocks that it takes at once
+_LONGEST_BATCH = 0.2  # the same, on a host that spends half of that on a batch of one
+_GIVING_WAY = 0.25  # to a source that is choked, before each batch
 _LOOK_EVERY = 0.01
 _SIGNALS_EVERY = 0.1  # on Windows, Ctrl-C does not end a wait
 
@@ -80,7 +82,7 @@ class Backlog:
         self._has_ended = self._is_closed = self._has_advised = False
         self._warm_at = inf
         self._batch, self._longest_batch, self._batch_began = 0, 1, 0.0
-        self._is_batch_over = True
+        self._budget, self._single, self._is_batch_over = _BATCH, 0.0, True
 
     def fill(self, blocks: Iterable[tuple[SourceBlock, float]]) -> None:
         """Each comes with the seconds of signal up to its end. Their error is raised in turn."""
@@ -144,7 +146,11 @@ class Backlog:
     def _begin_batch(self) -> bool:
         """Waits for a block; False at the source's end."""
         if self._batch:
-            self._longest_batch = max(int(self._batch * _BATCH / max(self._batch_seconds, 1e-4)), 1)
+            self._size_batches()
+        for _ in range(round(_GIVING_WAY / _LOOK_EVERY)):
+            if not self._pace.is_choked:
+                break
+            time.sleep(_LOOK_EVERY)
         while not (self._has_ended or self._waiting):
             with suppress(queue.Empty):
                 self._bell.get(timeout=_SIGNALS_EVERY)
@@ -163,6 +169,14 @@ class Backlog:
             self._has_advised = True
             warn(notice("falling-behind"))
         return True
+
+    def _size_batches(self) -> None:
+        """Where even a batch of one is slow, time after time, larger ones come almost free."""
+        took, budget = max(self._batch_seconds, 1e-4), 0.99 * self._budget
+        if self._batch == 1:
+            budget, self._single = 2 * min(took, self._single), took
+        self._budget = min(max(budget, _BATCH), _LONGEST_BATCH)
+        self._longest_batch = max(int(self._batch * self._budget / took + 0.5), 1)
 
     def _is_overdue(self, patience: float) -> bool:
         """Whether the oldest block has waited too long, and is not the only one."""

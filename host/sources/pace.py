@@ -20,19 +20,23 @@ _SPAN = 0.25  # seconds, of which each gives its least lag
 _SPANS = 3  # in a row, that must agree
 _TOLERANCE = 0.02  # of the time between them
 _MOST_MISSES = 12  # spans; lost samples and a busy machine spoil fewer
+_CHOKED = 0.05  # seconds of lag beyond the usual
 _MOST_ARRIVALS = 1 << 16
 
 
 @dataclass
 class _Span:
+    """At some time in it, the source's buffer `was_drained`, or `was_full`, or it `was_held`."""
+
     start: float
     lag: float = inf
     was_drained: bool = False
+    was_full: bool = False
     was_held: bool = False
 
     @property
-    def is_free(self) -> bool:
-        return self.was_drained and not self.was_held
+    def is_unhindered(self) -> bool:
+        return not (self.was_full or self.was_held)
 
 
 class Pace:
@@ -54,6 +58,7 @@ class Pace:
             self._span: _Span | None = None
             self._free: deque[_Span] = deque(maxlen=_SPANS)
             self._usual_lag, self._misses = inf, _MOST_MISSES
+            self._latest, self._is_choked = -inf, False
 
     @property
     def is_live(self) -> bool:
@@ -65,10 +70,15 @@ class Pace:
 
     @property
     def is_slow(self) -> bool:
-        """Whether it is slower than the clock by itself, and so may or may not be live."""
+        """Whether it comes slower than the clock without being held back. It may yet be live."""
         with self._lock:
-            rises = [early.lag < late.lag for early, late in pairwise(self._free)]
-        return not (self._late or self._keeps_clock) and sum(rises) == _SPANS - 1
+            rises = sum(early.lag < late.lag for early, late in pairwise(self._free))
+        return rises == _SPANS - 1 and not (self._late or self._keeps_clock)
+
+    @property
+    def is_choked(self) -> bool:
+        """Whether it is falling behind the clock because its reader gets too little time."""
+        return self._is_choked and self.clock() - self._latest < _SPAN
 
     def arrived(self, seconds: float, at: float | None = None, is_drained: bool = True) -> None:
         """So many `seconds` of signal have come in all. Unless the source `is_drained`, more of
@@ -76,12 +86,17 @@ class Pace:
         at = self.clock() if at is None else at
         lag = at - seconds
         with self._lock:
-            if self._span and at - self._span.start >= _SPAN:
-                self._judge(self._span)
+            if (over := self._span) and at - over.start >= _SPAN:
+                self._judge(over)
+                if at - self._latest > _SPAN and not (over.was_held or self._keeps_clock):
+                    self._usual_lag = lag  # it paused by itself
                 self._span = None
             span = self._span = self._span or _Span(at)
-            span.lag, span.was_drained = min(span.lag, lag), span.was_drained or is_drained
-            self._usual_lag = min(self._usual_lag, lag)
+            span.lag, self._usual_lag = min(span.lag, lag), min(self._usual_lag, lag)
+            span.was_drained |= is_drained
+            span.was_full |= not is_drained
+            self._is_choked = not (is_drained or span.was_held) and lag > self._usual_lag + _CHOKED
+            self._latest = at
             while self._arrivals and self._arrivals[-1][1] >= lag:
                 self._arrivals.pop()
             self._arrivals.append((seconds, lag))
@@ -90,7 +105,7 @@ class Pace:
         """The source had to wait, so its pace meanwhile was the host's."""
         with self._lock:
             if self._span:
-                self._span.was_held = True
+                self._span.was_held, self._is_choked = True, False
 
     def age(self, seconds: float) -> float | None:
         """Of the sample so many `seconds` into the signal. They must be asked for in order."""
@@ -102,7 +117,7 @@ class Pace:
             # Later samples show that it is this old at least.
             arrived, lag = self._arrivals[0]
             # Earlier ones show how long it may have waited where it could not be seen.
-            if self._keeps_clock or (self._span and not self._span.is_free):
+            if self._keeps_clock or (self._span and not self._span.is_unhindered):
                 lag = min(lag, self._usual_lag)
         return max(self.clock() - lag - min(seconds, arrived), 0.0)
 
@@ -111,12 +126,12 @@ class Pace:
         return self._misses < _MOST_MISSES
 
     def _judge(self, span: _Span) -> None:
-        if not span.is_free:
+        if span.was_held or not span.was_drained:
             self._free.clear()
             return
         self._free.append(span)
         lags, apart = [each.lag for each in self._free], span.start - self._free[0].start
         is_level = len(lags) == _SPANS and max(lags) - min(lags) <= _TOLERANCE * apart
-        self._misses = 0 if is_level else self._misses + 1
-        if is_level or not self._keeps_clock:
+        self._misses = 0 if is_level else self._misses + span.is_unhindered
+        if is_level or (span.is_unhindered and not self._keeps_clock):
             self._usual_lag = span.lag

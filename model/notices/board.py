@@ -13,8 +13,8 @@ SENTENCES = {
     "behind, or a frame was damaged; a larger --block needs less of both",
     "late": "this block was taken up to {age:.1f} s ago: the host is behind, or the source was "
     "held up",
-    "falling-behind": "the results fall behind the stream. It is slower than the setup's rate, so "
-    "it is taken for a replay and nothing is dropped; if it is live, give --late drop",
+    "falling-behind": "the results fall behind the stream. It comes slower than the setup's rate, "
+    "so it is taken for a replay and nothing is dropped; if it is live, give --late drop",
     "board-reset": "the board was reset or stopped before this block, and has been set up again; "
     "its sequence numbers start anew",
     "watchdog": "the board heard nothing from this program for a while, and stopped its trigger "

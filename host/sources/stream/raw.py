@@ -6,6 +6,7 @@ from math import ceil
 
 import numpy as np
 
+from tauscope.host.console import warn
 from tauscope.host.files.selection import Selection
 from tauscope.host.sources.backlog import after_gap
 from tauscope.host.sources.levels import Coding
@@ -53,6 +54,8 @@ def _raw_blocks(
             if inlet.is_behind():
                 break
         else:
+            if gap:
+                warn(f"{inlet.name}: its last {gap} periods were dropped, as the host was behind")
             return
         first = ceil((inlet.arrived - start) / layout.frame_bytes / frames)
 

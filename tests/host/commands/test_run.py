@@ -15,6 +15,8 @@ from streams import next_result, running
 
 from tauscope.host.sources.board.connection import open_connection
 from tauscope.host.sources.board.driver import settling_periods
+from tauscope.host.sources.board.live import board_source, open_board
+from tauscope.model.errors import ToolError
 from tauscope.model.instrument.protocol import ADDRESS, WATCHED, Space
 from tauscope.model.synthetic import synthesize
 from tauscope.sim.terminal import open_terminal
@@ -175,3 +177,13 @@ def test_a_real_board_needs_no_fpga_tool():
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
     assert "serial" in loaded.split()
     assert not {"amaranth", "cocotb", "verilator"} & set(loaded.split())
+
+
+def test_a_board_s_wait_for_a_long_block_can_be_ended():
+    design = example("demo")
+    with plugged_in("demo") as port, open_board(port, design) as board:
+        live = board_source(board, None, design, 1 << 20, None)
+        assert live.pace.may_drop
+        live.abandon()
+        with pytest.raises(ToolError, match="has ended"):
+            next(live.blocks)
