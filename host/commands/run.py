@@ -37,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--blocks", type=count, metavar="N", help="stop after N results (default: at Ctrl-C)")
     add("--record", type=Path, metavar="FILE", help="keep the blocks, for `tauscope estimate`")
     add("--serve", type=_address, metavar="[HOST:]PORT", help="show the results on a live page")
+    add("--stay", action="store_true", help="serve on after the source ends, until Ctrl-C")
     add_report_arguments(parser)
     add_capture_arguments(parser)
 
@@ -62,7 +63,8 @@ def run(args: argparse.Namespace) -> None:
         if args.serve:
             from tauscope.host.outputs.page.server import serving  # slow to import
 
-            outputs.insert(0, stack.enter_context(serving(args.serve, args.setup.name)))
+            stay = ending.wait if args.stay else None
+            outputs.insert(0, stack.enter_context(serving(args.serve, args.setup.name, stay)))
         with opening as live, followed(live, design.setup, args.record, args.blocks) as source:
             report(replace(source, selection=selection_of(args)), [*outputs, ending.output], args)
 
@@ -72,6 +74,8 @@ def _check(args: argparse.Namespace, setup: Setup) -> None:
     for job, flags in _UNUSED.items():
         if job in given and (unused := [flag for flag in flags if flag in given]):
             raise InputError(f"--{job} has no use for --{unused[0]}; remove one".replace("_", "-"))
+    if args.stay and not args.serve:
+        raise InputError("--stay keeps the page served; add --serve PORT, or remove it")
     if args.record:
         check_output(args.record, input_files(setup, args))
         if args.record.exists() and args.record.stat().st_size:

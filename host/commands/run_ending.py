@@ -4,8 +4,9 @@ import errno
 import os
 import signal
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Self
 
 from tauscope.host.pipeline import Take
@@ -43,6 +44,15 @@ class Ending:
             yield lambda result: None
         finally:
             self._is_ending = True
+
+    def wait(self, ready: Callable[[], object]) -> None:
+        """Once the run's files are whole, any of the signals ends this quietly, from `ready` on."""
+        with suppress(KeyboardInterrupt):
+            self._is_ending = False
+            ready()
+            while True:
+                time.sleep(0.2)  # a signal that another thread received is seen only on waking
+        self._is_ending = True
 
     def _stop(self, number: int, frame: object) -> None:
         was_ending, self._is_ending = self._is_ending, True

@@ -1,121 +1,186 @@
-// Asks the server for news and shows it. Whatever comes from the server is set as text.
+// Asks the server for news, and decides what is on the screen.
 
-import { colourOf, drawHistory, drawProfile } from "./charts.js";
+import { element, fillSwitch, make, prose, recall, remember, write } from "./dom.js";
+import { showNotices } from "./notices.js";
+import { showExtremes, showFacts, showPaths, showReading } from "./reading.js";
+import { Run, ask, recalledMarks } from "./run.js";
+import { drawScan, forgetScan } from "./scan.js";
+import { store } from "./stored.js";
+import { drawTrend } from "./trend.js";
+import { clock, counted, duration, placesFor, unitsOf } from "./units.js";
 
-const ASK_EVERY = 250; // ms, counted from the last answer, so a slow browser asks less
+const ASK_EVERY = 150; // ms, counted from the last answer, so a slow browser asks less
 const RETRY_EVERY = 1000;
-const PATIENCE = 4000;
-const KEPT_RESULTS = 50000;
+const LATE = 2; // seconds from a shot to its result, or between two answers
 
-const element = (id) => document.getElementById(id);
-
-let state = null; // the server's last answer
-let shown = null; // the one on the screen, which is older while paused
-let history = []; // kept here, so that it can be saved after the server has gone
+let run = null; // the one that is being served, or was last
+let shown = null; // a moment of it, or while paused of an earlier one
+let scene = null; // that moment, with the operator's choices
 let isPaused = false;
 let isConnected = false;
-let chosenTrack = null;
+const earlierRuns = new Set();
+const chosenUnits = recall("localStorage", "units") ?? {};
 
-function make(tag, text) {
-  const made = document.createElement(tag);
-  made.textContent = text;
-  return made;
+// What to read and in which unit. With no reading, the last good one is held.
+function sceneOf(moment) {
+  const { layout, latest, good } = moment.state;
+  const { track } = moment.run.marks;
+  const before = scene?.run === moment.run && scene.track === track ? scene : null;
+  const readingOf = (result) => (track ? result?.paths.find((path) => path.track === track) : result?.reading);
+  const lastGood = [good, before?.lastGood].find(readingOf);
+  const source = readingOf(latest) ? latest : lastGood;
+  const [reading, isHeld] = [readingOf(source), Boolean(source) && source !== latest];
+  const units = unitsOf(layout);
+  const unit = units.find((each) => each.name === chosenUnits[layout.key]) ?? units[0];
+  const placesBefore = before?.unit.name === unit.name ? before.places : undefined;
+  return {
+    ...moment, layout, latest, track, lastGood, source, reading, isHeld, units, unit,
+    status: source === latest ? latest.status : "lost",
+    path: source === latest && !latest.wall ? reading : null,
+    places: reading ? placesFor(reading, unit, placesBefore) : (placesBefore ?? 3),
+  };
 }
 
-function trouble() {
-  if (state?.ending) return `The source has stopped: ${state.ending}. Waiting for a new run.`;
-  if (!isConnected) return "No connection: the source has stopped, or is out of reach. Reconnecting.";
-  if (!state.latest) return "Waiting for the first result.";
-  if (state.stalled) return `The source has stopped sending: no result for ${Math.round(state.stalled)} s.`;
-  return isPaused ? "Paused. The measurement and its history go on." : null;
+// Why the reading is not of this moment, if it is not.
+function delay() {
+  const { state } = run;
+  const since = (time) => Date.now() / 1000 - run.clockOf(time);
+  const age = state.latest && `${duration(since(state.latest.at))} old`;
+  if (isPaused) {
+    const goesOn = shown?.run === run && isConnected && !state.ending;
+    return { word: "Paused", text: goesOn ? "Paused. The measurement goes on." : "Paused." };
+  }
+  if (state.ending) return { word: "Ended", text: `The source has stopped: ${state.ending}.` };
+  if (!isConnected || since(state.now) > LATE) {
+    return { word: "Offline", remark: age, text: "The instrument does not answer. Trying again." };
+  }
+  if (!state.latest) return { word: "Waiting", text: "Waiting for the first result." };
+  if (state.now - state.arrived > state.patience) {
+    return { word: "Stalled", remark: age, text: "The source has stopped sending." };
+  }
+  const isLate = state.arrived - state.latest.at > LATE;
+  return isLate ? { word: "Late", remark: age, text: "The host has fallen behind the signal." } : null;
+}
+
+function copyText({ copied, state }) {
+  return copied < state.count ? `only the first ${copied} of ${state.count} results` : counted(state.count, "result");
 }
 
 function showStatus() {
-  const text = trouble();
-  document.body.classList.toggle("stale", Boolean(text));
-  if (element("status").textContent !== (text ?? "Live")) element("status").textContent = text ?? "Live";
-  element("save").disabled = !history.length;
-}
-
-function showReading() {
-  const { paths, reading } = shown.latest;
-  const missing = { name: `Path ${chosenTrack} is missing`, value: "–", error: "" };
-  const chosen = paths.find((path) => path.track === chosenTrack)?.reading ?? missing;
-  for (const [key, text] of Object.entries(chosenTrack === null ? reading : chosen)) {
-    element(`reading-${key}`).textContent = text;
-  }
-  element("reading-value").style.setProperty("--length", element("reading-value").textContent.length);
-  const { tHead, tBodies } = element("paths");
-  tHead.rows[0].replaceChildren(...shown.layout.columns.map((title) => make("th", title)));
-  // Rows are reused: one that is replaced under a finger loses the tap.
-  const body = tBodies[0];
-  while (body.rows.length > paths.length) body.deleteRow(-1);
-  paths.forEach((path, index) => {
-    const row = body.rows[index] ?? body.insertRow();
-    while (row.cells.length > path.cells.length) row.deleteCell(-1);
-    path.cells.forEach((text, at) => ((row.cells[at] ?? row.insertCell()).textContent = text));
-    row.cells[0].style.color = colourOf(path.track);
-    row.classList.toggle("chosen", path.track === chosenTrack);
-    row.onclick = () => choose(path.track);
-  });
-}
-
-function choose(track) {
-  chosenTrack = track === chosenTrack ? null : track;
-  showReading();
+  const { state, marks } = run;
+  const reason = delay();
+  document.body.classList.toggle("stale", Boolean(reason));
+  write("status", prose(reason?.text ?? "Live"));
+  const progress = [
+    isConnected || !state.count ? counted(state.count, "result") : `This page holds ${copyText(run)}; save them before you reload`,
+    state.dropped > marks.dropped && `${counted(state.dropped - marks.dropped, "block")} dropped`,
+    isConnected && run.isTooLong && "too long for this page to copy, so save it while the server runs",
+    state.fault,
+  ];
+  write("progress", progress.filter(Boolean).join(" · "));
+  for (const id of ["save", "save-paths"]) element(id).disabled = !shown?.state.count;
+  if (scene) showReading(scene, reason);
+  else write("state", reason.word);
 }
 
 function show() {
+  const { state } = shown;
   document.title = `tauscope: ${state.title}`;
-  element("title").textContent = state.title;
-  const isNew = state.run !== shown?.run || state.seen !== shown.seen;
-  if (!state.latest || !isNew) return;
-  if (state.run !== shown?.run) chosenTrack = null;
-  shown = state;
-  const { latest, layout, earlier } = shown;
-  showReading();
-  element("level-bar").value = latest.level.decibels;
-  element("level-text").textContent = latest.level.text;
-  element("warnings").replaceChildren(...latest.warnings.map((text) => make("li", text)));
-  element("earlier").replaceChildren(
-    ...earlier.map(({ time, text }) => make("li", `At ${Number(time.toPrecision(4))} s: ${text}`)).reverse(),
-  );
-  drawProfile(latest, layout);
-  drawHistory(history, layout);
+  write("title", state.title);
+  scene = state.latest ? sceneOf(shown) : null;
+  document.body.classList.toggle("empty", !scene);
+  document.body.classList.toggle("wall", Boolean(scene?.latest.wall));
+  element("store").disabled = !scene?.reading;
+  const names = scene?.units.length > 1 ? scene.units.map((unit) => unit.name) : [];
+  fillSwitch("units", names, scene?.unit.name, (name) => {
+    remember("localStorage", "units", Object.assign(chosenUnits, { [scene.layout.key]: name }));
+    show();
+  });
+  showStatus();
+  if (!scene) return;
+  for (const part of [showExtremes, showFacts, showNotices]) part(scene);
+  if (!scene.latest.wall) showPaths(scene, choose);
+  drawCharts();
 }
 
-async function ask() {
-  try {
-    const query = new URLSearchParams({ run: state?.run ?? "", seen: state?.seen ?? 0 });
-    const response = await fetch(`state?${query}`, { signal: AbortSignal.timeout(PATIENCE) });
-    const answer = await response.json();
-    if (answer.run !== state?.run) history = [];
-    history.push(...answer.history);
-    history.splice(0, history.length - KEPT_RESULTS);
-    [state, isConnected] = [answer, true];
-  } catch {
-    isConnected = false;
+function drawCharts() {
+  if (scene) for (const draw of [drawScan, drawTrend]) draw(scene);
+}
+
+const moment = (of, state = of.state) => ({ run: of, state, totals: of.history.totals(), isLoading: of.isLoading });
+
+function showNews() {
+  const isNew = shown?.run !== run;
+  if (isNew) clearDisplay();
+  if (!isNew && shown.state.count === run.state.count && !shown.isLoading) return showStatus();
+  shown = moment(run);
+  show();
+}
+
+function clearDisplay() {
+  forgetScan();
+  element("paths").tBodies[0].replaceChildren();
+  element("display").dataset.state = "idle";
+  for (const id of ["remark", "name", "value", "unit", "error", "beside"]) write(id, "");
+}
+
+function choose(track) {
+  shown.run.mark({ track: track === shown.run.marks.track ? 0 : track });
+  show();
+}
+
+// A run that a new one has replaced stays until it is dismissed.
+function offer(old) {
+  if (old.saved === old.state.count) return;
+  const ended = clock(old.clockOf(old.state.latest.at));
+  const row = make("li", make("span", `An earlier run of ${old.state.title} ended at ${ended}. This page holds ${copyText(old)}.`));
+  const dismiss = () => earlierRuns.delete(old) && row.remove();
+  const save = async () => {
+    for (const table of Object.keys(old.state.sizes)) await old.save(table);
+  };
+  row.append(make("button", "Save it", { onclick: save }), make("button", "Dismiss", { onclick: dismiss }));
+  element("earlier").append(row);
+  earlierRuns.add(old);
+}
+
+async function follow() {
+  const marks = run?.marks ?? recalledMarks();
+  const query = { run: marks?.run ?? "", seen: run?.seen ?? 0, until: marks?.row ?? 0 };
+  const state = await ask("state", query).then((response) => response.json()).catch(() => null);
+  isConnected = Boolean(state);
+  if (state && state.run !== run?.id) {
+    if (run) offer(run);
+    run = new Run(state);
   }
-  const isBehind = isConnected && state.seen < state.count && state.history.length > 0;
-  setTimeout(ask, isBehind ? 0 : isConnected ? ASK_EVERY : RETRY_EVERY);
-  showStatus();
-  if (state && !isPaused && !(isBehind && shown?.run === state.run)) show();
+  if (state) run.take(state);
+  setTimeout(follow, !state ? RETRY_EVERY : run.isLoading ? 0 : ASK_EVERY);
+  if (run) (isPaused && shown ? showStatus : showNews)();
 }
 
 element("pause").onclick = () => {
   isPaused = !isPaused;
-  element("pause").textContent = isPaused ? "Resume" : "Pause";
-  showStatus();
-  if (state && !isPaused) show();
+  write("pause", isPaused ? "Resume" : "Pause");
+  if (run) (isPaused ? showStatus : showNews)();
 };
-
-element("save").onclick = () => {
-  const rows = [state.layout.header, ...history.map((entry) => entry.csv)];
-  const link = document.createElement("a");
-  link.href = URL.createObjectURL(new Blob(rows, { type: "text/csv" }));
-  link.download = "tauscope.csv";
-  link.click();
-  setTimeout(() => URL.revokeObjectURL(link.href), 60000);
+element("save").onclick = () => shown.run.save("readings");
+element("save-paths").onclick = () => shown.run.save("paths");
+element("reset").onclick = () => {
+  shown.run.reset();
+  shown = moment(shown.run, shown.state);
+  show();
 };
+element("strongest").onclick = () => choose(0);
+element("store").onclick = () => store(scene);
+element("label").onkeydown = (event) => event.key === "Enter" && !event.isComposing && element("store").click();
+element("span").onchange = drawCharts;
+const sizes = new ResizeObserver(drawCharts);
+for (const chart of document.querySelectorAll(".chart")) sizes.observe(chart);
+matchMedia("(prefers-color-scheme: dark)").onchange = drawCharts;
+// With its server gone, this page has the only copy of a run.
+addEventListener("beforeunload", (event) => {
+  const held = [...earlierRuns, ...(run && !isConnected ? [run] : [])];
+  if (held.some((each) => each.saved < each.state.count)) event.preventDefault();
+});
 
-ask();
+setInterval(() => run && showStatus(), 500); // a reading ages while an answer is awaited
+follow();

@@ -2,67 +2,95 @@
 
 import asyncio
 import errno
-import json
 import logging
 import socket
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
-from functools import partial
-from importlib.util import find_spec
-from pathlib import Path
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from tauscope.host.outputs.page.address import Address
 from tauscope.host.outputs.page.feed import Feed
+from tauscope.host.outputs.page.routes import Routes
 from tauscope.host.outputs.page.view import View
 from tauscope.host.pipeline import Output, Take
 from tauscope.host.sources.source import Source
 from tauscope.model.errors import InputError, ToolError
 
 _HEADERS = {
-    # Plotly styles its elements inline.
-    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; "
-    "img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; base-uri 'none'; "
+    "form-action 'none'; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
     "Cross-Origin-Resource-Policy": "same-origin",
     "Cache-Control": "no-cache",
 }
-_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _WATCHED = 2.0  # seconds since a browser last asked, within which it is taken to be there
-_FAREWELL = 0.8  # seconds for it to fetch the last results; page.js asks every 0.25
+_QUIET = 0.8  # seconds in which it would have asked for more of the run; page.js asks every 0.15
+_FAREWELL = 5.0  # seconds at most, for browsers to finish their copies
 _IDLE_CONNECTION = 15.0
 _LAST_ANSWERS = 0.1  # seconds that an unfinished answer may hold up the end
+_ENDED = "its input ended, or it gave all the results that were asked for"
 
 
 @contextmanager
-def serving(address: Address, title: str) -> Iterator[Output]:
-    """Serves from before the source opens, so that the page can say what it waits for."""
+def serving(
+    address: Address, title: str, stay: Callable[[Callable[[], None]], None] | None = None
+) -> Iterator[Output]:
+    """Serves from before the source opens, so that the page can say what it waits for.
+
+    When the source has ended, or has failed after a result, it serves on until `stay` returns,
+    which calls its argument once it is ready to be interrupted.
+    """
     feed = Feed(title)
+    routes = Routes(feed)
 
     @contextmanager
     def output(source: Source) -> Iterator[Take]:
         feed.start(View(source))
         yield feed.add
 
-    with _listening(address) as listener, _running(_application(address, feed), listener):
+    def linger(reason: str) -> None:
+        def announce() -> None:
+            feed.end(reason)
+            sys.stdout.flush()
+            print(f"the source has stopped: {reason}", file=sys.stderr)
+            print(f"the page stays at {url} until Ctrl-C", file=sys.stderr, flush=True)
+
+        if stay:
+            stay(announce)
+        feed.end(reason)
+
+    application = _application(address, routes)
+    with closing(feed), _listening(address) as listener, _running(application, listener):
         url = replace(address, port=listener.getsockname()[1]).url
         print(f"the page is at {url}", file=sys.stderr, flush=True)
         try:
             yield output
-            feed.end("its input ended, or it gave all the results that were asked for")
         except BaseException as error:
-            feed.end(str(error) or "it was interrupted")
+            reason = str(error) or "it was interrupted"
+            if feed.count and isinstance(error, InputError | ToolError):
+                linger(reason)
+            feed.end(reason)
             raise
+        else:
+            linger(_ENDED)
         finally:
-            if time.monotonic() - feed.asked < _WATCHED:
-                time.sleep(_FAREWELL)
+            _see_off(routes)
+
+
+def _see_off(routes: Routes) -> None:
+    """Browsers that are watching learn of the end, and copy the last rows."""
+    start = time.monotonic()
+    if start - routes.asked < _WATCHED:
+        with suppress(KeyboardInterrupt):
+            while time.monotonic() < min(max(start, routes.fed) + _QUIET, start + _FAREWELL):
+                time.sleep(0.05)
 
 
 def _listening(address: Address) -> socket.socket:
@@ -105,7 +133,7 @@ def _running(application: web.Application, listener: socket.socket) -> Iterator[
         thread.join()
 
 
-def _application(address: Address, feed: Feed) -> web.Application:
+def _application(address: Address, routes: Routes) -> web.Application:
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
         reached = request.get_extra_info("sockname")
@@ -116,39 +144,12 @@ def _application(address: Address, feed: Feed) -> web.Application:
             named.append(request.raw_path.partition("://")[2].partition("/")[0])
         if not (reached and all(address.answers_to(name, reached[0]) for name in named)):
             raise web.HTTPForbidden(text="this request names another host; use this one's address")
-        response = await handler(request)
+        return await handler(request)
+
+    async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
         response.headers.update(_HEADERS)
-        return response
-
-    async def latest(request: web.Request) -> web.Response:
-        if feed.latest is None:
-            error = {"error": "there is no result yet"}
-            return web.json_response(error, status=503, headers={"Retry-After": "1"})
-        return web.json_response(text=json.dumps(feed.latest.json_keys()) + "\n")
-
-    async def state(request: web.Request) -> web.Response:
-        try:
-            seen = int(request.query.get("seen", "0"))
-        except ValueError:
-            raise web.HTTPBadRequest(text="`seen` must be a whole number") from None
-        return web.json_response(text=feed.state(request.query.get("run", ""), seen))
-
-    async def file(path: Path, request: web.Request) -> web.FileResponse:
-        return web.FileResponse(
-            path, headers={"Content-Type": f"{_TYPES[path.suffix]}; charset=utf-8"}
-        )
 
     application = web.Application(middlewares=[guard])
-    application.add_routes([web.get("/latest", latest), web.get("/state", state)])
-    application.add_routes(web.get(url, partial(file, path)) for url, path in _files().items())
+    application.on_response_prepare.append(add_headers)
+    application.add_routes(routes.table())
     return application
-
-
-def _files() -> dict[str, Path]:
-    # Only the script is needed, and importing plotly takes long.
-    package, here = find_spec("plotly"), Path(__file__).parent
-    script = Path((package and package.origin) or "").parent / "package_data" / "plotly.min.js"
-    if not (package and script.is_file()):
-        raise ToolError("--serve draws with plotly, which is missing; run: pip install plotly")
-    own = {f"/{name}": here / name for name in ("page.css", "page.js", "charts.js")}
-    return {"/": here / "index.html", "/plotly.min.js": script, **own}
