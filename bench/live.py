@@ -17,9 +17,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from stream import COMMAND, one_piece, shown
+from stream import one_piece, send
+from timing import Row, report
 
-from host import _LAUNCHER, Row, compile_sources
 from tauscope.host.files.selection import Selection
 from tauscope.host.load import load_any_design
 from tauscope.host.sources.pace import Pace
@@ -80,8 +80,8 @@ class Run:
 def fired(command: list[str], shots: bytes, settled: float = 0.0) -> Run:
     """The clock starts when the command has. Latencies count once it has `settled`."""
     lines: list[tuple[float, bytes]] = []
-    launch, pipe = [sys.executable, "-c", _LAUNCHER, *command], subprocess.PIPE
-    with subprocess.Popen(launch, stdin=pipe, stdout=pipe, stderr=pipe) as process:
+    before, pipe = os.times(), subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe) as process:
         samples, output = process.stdin, process.stdout
         assert samples and output
 
@@ -106,7 +106,10 @@ def fired(command: list[str], shots: bytes, settled: float = 0.0) -> Run:
         listener.join()
         said = process.stderr and process.stderr.read()
     assert process.returncode == 0, said
-    processor = float(lines.pop()[1].split()[0])
+    after = os.times()
+    processor = (
+        after.children_user + after.children_system - before.children_user - before.children_system
+    )
     printed = np.array([at - start for at, _ in lines[WARM_UP:]])
     results = [json.loads(line) for _, line in lines[WARM_UP:]]
     np.testing.assert_allclose([each["thickness"] for each in results], WALL, atol=1e-4)
@@ -123,15 +126,11 @@ def typical(runs: list[Run]) -> Run:
 
 def own_path(setup: Path, shots: bytes) -> Iterator[Row]:
     """From a pipe to single shots' sums, beside the autocorrelation of the same gates."""
-    design, (reading, writing) = load_any_design(setup), os.pipe()
+    design, pipe = load_any_design(setup), setup.with_name("pipe")
     turns = SHOTS * SHOT_BYTES // len(shots)
-
-    def write() -> None:
-        with open(writing, "wb") as pipe:
-            pipe.writelines([shots] * turns)
-
-    threading.Thread(target=write).start()
-    with open(reading, "rb"), open_inlet(f"/dev/fd/{reading}", None, Pace()) as inlet:
+    os.mkfifo(pipe)
+    threading.Thread(target=send, args=(pipe, [shots] * turns), daemon=True).start()
+    with open_inlet(str(pipe), None, Pace()) as inlet:
         start = time.thread_time()
         assert sum(1 for _ in raw_blocks(inlet, design, Selection(format="s16"), 1)) == SHOTS
         ours = (time.thread_time() - start) / SHOTS
@@ -145,12 +144,14 @@ def own_path(setup: Path, shots: bytes) -> Iterator[Row]:
 
 
 def rows(folder: Path) -> Iterator[Row]:
-    compile_sources()
     (setup := folder / "gauge.toml").write_text(GAUGE)
     shots = one_piece(setup, "s16", folder)
     yield from own_path(setup, shots)
     flags = ["run", str(setup), "--stream", "-", "--format", "s16", "--block", "1", "--json"]
-    commands = [COMMAND, *flags], [sys.executable, "-c", PLAIN]
+    commands = (
+        [str(Path(sys.executable).with_name("tauscope")), *flags],
+        [sys.executable, "-c", PLAIN],
+    )
     runs = [[fired(command, shots) for command in commands] for _ in range(RUNS)]
     ours, plain = (typical(list(each)) for each in zip(*runs, strict=True))
     yield f"readings a second (baseline {plain.rate:.0f})", ours.rate, "≥", 990
@@ -171,4 +172,4 @@ def rows(folder: Path) -> Iterator[Row]:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
-        sys.exit(shown(rows(Path(name))))
+        sys.exit(report(rows(Path(name))))

@@ -1,58 +1,58 @@
-"""`tauscope run --stream -` against the signal's own clock. Exits with 1 if a target is missed.
+"""`tauscope run --stream` on a pipe, against the signal's own clock.
+Exits with 1 if a target is missed.
 
 A speed is the signal's seconds over the whole command's processor time, start-up included.
 """
 
 import json
 import os
-import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from timing import ROOT, Row, report, tauscope
 
-from host import _LAUNCHER, DEMO, Row
 from tauscope.host.load import load_setup
 
 SETUPS = Path(__file__).parent / "setups"
-COMMAND = str(Path(sys.executable).with_name("tauscope"))
+DEMO = ROOT / "examples" / "demo.toml"
 SECONDS = 120
 
 
 def one_piece(setup: Path, format: str, folder: Path) -> bytes:
     """Whole periods of the setup's synthetic channel, which can be sent again and again."""
     path = folder / f"piece.{format}"
-    subprocess.run([COMMAND, "synth", setup, "-o", path], check=True, stdout=subprocess.DEVNULL)
+    tauscope("synth", setup, "-o", path)
     return path.read_bytes()
+
+
+def send(pipe: Path, pieces: list[bytes]) -> None:
+    with pipe.open("wb") as file:
+        file.writelines(pieces)
 
 
 def streamed(setup: Path, format: str, seconds: float) -> tuple[float, float]:
     """The speed, and the peak megabytes. Every result is checked."""
     table = load_setup(setup)
     assert table.channel
-    command = [COMMAND, "run", str(setup), "--stream", "-", "--format", format, "--json"]
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
+    with tempfile.TemporaryDirectory() as folder:
         piece, lasts = one_piece(setup, format, Path(folder)), table.channel.periods * table.period
-        launch = [sys.executable, "-c", _LAUNCHER, *command]
-        with subprocess.Popen(launch, stdin=subprocess.PIPE, stdout=output) as process:
-            assert process.stdin
-            for _ in range(pieces := round(seconds / lasts)):
-                process.stdin.write(piece)
-        assert process.returncode == 0
-        output.seek(0)
-        *lines, usage = output.read().splitlines()
-    results: list[dict[str, Any]] = [json.loads(line) for line in lines]
+        pieces, pipe = round(seconds / lasts), Path(folder) / "pipe"
+        os.mkfifo(pipe)
+        threading.Thread(target=send, args=(pipe, [piece] * pieces), daemon=True).start()
+        run = tauscope("run", setup, "--stream", pipe, "--format", format, "--json")
+    results: list[dict[str, Any]] = list(map(json.loads, run.output.read_text().splitlines()))
     assert sum(result["periods"] for result in results) * table.period > 0.95 * pieces * lasts
     truth = np.array(table.channel.delays)
     for result in results:
         delays = np.array([path["delay"] for path in result["paths"]])
         expected = (truth - truth[0] * (table.timing.sync == "signal"))[-len(delays) :]
         np.testing.assert_allclose(delays, expected, atol=3e-4 * table.period)
-    elapsed, peak = map(float, usage.split())
-    return pieces * lasts / elapsed, peak * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return pieces * lasts / run.seconds, run.megabytes
 
 
 def locked(setup: Path, folder: Path) -> Path:
@@ -79,17 +79,5 @@ def rows() -> Iterator[Row]:
             yield f"{what}, locked to the signal", speed, "≥", 1
 
 
-def shown(measured: Iterator[Row]) -> int:
-    """The exit status."""
-    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
-        sys.exit("set OPENBLAS_NUM_THREADS=1, as `make bench` does")
-    missed = False
-    for what, value, relation, target in measured:
-        met = value >= target if relation == "≥" else value <= target
-        missed |= not met
-        print(f"{what:62}{value:8.2f}  {relation} {target:<5}{'' if met else 'MISSED'}", flush=True)
-    return int(missed)
-
-
 if __name__ == "__main__":
-    sys.exit(shown(rows()))
+    sys.exit(report(rows()))
