@@ -63,11 +63,11 @@ def locked(setup: Path, folder: Path) -> Path:
 
 
 def rows() -> Iterator[Row]:
-    speed, memory = streamed(DEMO, "s16", SECONDS / 4)
+    speed, memory = streamed(DEMO, "s16", SECONDS / 2)
     yield "the demo, 9.6 MS/s s16: times real time", speed, "≥", 3
     yield (
         "its peak memory over that of a tenth as long",
-        (memory / streamed(DEMO, "s16", SECONDS / 40)[1]),
+        (memory / streamed(DEMO, "s16", SECONDS / 20)[1]),
         "≤",
         1.1,
     )
