@@ -10,12 +10,15 @@ import pytest
 
 from tauscope.host.load import load_any_design
 from tauscope.host.sources.backlog import Backlog
+from tauscope.host.sources.board.live import _timed
 from tauscope.host.sources.live import Live, followed
 from tauscope.host.sources.pace import Pace
+from tauscope.host.sources.readings import Reading
 from tauscope.host.sources.source import SourceBlock
 from tauscope.model.core.sums import Spectra, Sums
 from tauscope.model.errors import ToolError
 from tauscope.model.notices import notice
+from tauscope.model.words import Packet
 
 PERIOD = 1e-3
 SHOT = Sums.of(Spectra(np.ones((1, 75), complex)), with_covariance=False)
@@ -120,6 +123,22 @@ def test_a_slow_stream_that_the_host_falls_behind_is_pointed_out_once(capsys):
         gauge.backlog.put(SourceBlock(SHOT), shot * PERIOD)
     assert not any(block.skipped or block.notices for block in islice(gauge.blocks, 40))
     assert capsys.readouterr().err.count("--late drop") == 1
+
+
+@pytest.mark.parametrize(("notes", "age"), [((), 5), ((notice("board-reset"),), 0)])
+def test_a_board_s_dropped_blocks_count_as_time_and_a_reset_begins_it_anew(notes, age):
+    now = [0.0]
+    pace = Pace("drop", lambda: now[0])
+
+    def readings():
+        for _ in range(200):
+            now[0] += 10 * PERIOD
+            yield Reading(Packet(SHOT, 0, 0, 0, 0), dropped=9)
+        now[0] += 5 + PERIOD
+        yield Reading(Packet(SHOT, 0, 0, 0, 0), notes=notes)
+
+    *_, (_, end) = _timed(readings(), PERIOD, pace)
+    assert end == pytest.approx(2.001) and pace.age(end) == pytest.approx(age, abs=1e-6)
 
 
 @pytest.fixture
