@@ -72,8 +72,8 @@ def port_in(text):
 
 
 @contextmanager
-def served(source, capfd, port=0, title="setup.toml"):
-    with serving(Address("127.0.0.1", port), title) as output, output(source) as take:
+def served(source, capfd, port=0, title="setup.toml", stay=None):
+    with serving(Address("127.0.0.1", port), title, stay) as output, output(source) as take:
         yield port_in(capfd.readouterr().err), take
 
 

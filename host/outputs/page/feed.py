@@ -64,8 +64,8 @@ class Feed:
             self.count += 1
             self._dropped += result.dropped or 0
             # A browser sees only some of the results, and must not miss the notices of the rest.
-            for each in result.notices:
-                before = self._log.get(key := (each.code, each.level))
+            for key, each in {(each.code, each.level): each for each in result.notices}.items():
+                before = self._log.get(key)
                 self._log[key] = each, at, before[2] + 1 if before else 1
             if not self.fault:
                 self._keep(result, status, at)

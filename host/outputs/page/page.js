@@ -63,7 +63,8 @@ function delay() {
 }
 
 function copyText({ copied, state }) {
-  return copied < state.count ? `only the first ${copied} of ${state.count} results` : counted(state.count, "result");
+  if (copied < state.count) return `only the first ${copied} of ${state.count} results`;
+  return counted(copied, "result") + (state.ending ? "" : ", and has not seen the run end");
 }
 
 function showStatus() {
@@ -72,7 +73,8 @@ function showStatus() {
   document.body.classList.toggle("stale", Boolean(reason));
   write("status", prose(reason?.text ?? "Live"));
   const progress = [
-    isConnected || !state.count ? counted(state.count, "result") : `This page holds ${copyText(run)}; save them before you reload`,
+    isConnected || !state.count ? counted(state.count, "result") : `This page holds ${copyText(run)}. Save before you reload.`,
+    isConnected && state.ending && !run.isTooLong && !state.fault && run.copied < state.count && "copying them",
     state.dropped > marks.dropped && `${counted(state.dropped - marks.dropped, "block")} dropped`,
     isConnected && run.isTooLong && "too long for this page to copy, so save it while the server runs",
     state.fault,
@@ -132,8 +134,8 @@ function choose(track) {
 // A run that a new one has replaced stays until it is dismissed.
 function offer(old) {
   if (old.saved === old.state.count) return;
-  const ended = clock(old.clockOf(old.state.latest.at));
-  const row = make("li", make("span", `An earlier run of ${old.state.title} ended at ${ended}. This page holds ${copyText(old)}.`));
+  const last = clock(old.clockOf(old.state.latest.at));
+  const row = make("li", make("span", `Of the earlier run of ${old.state.title}, up to ${last}, this page holds ${copyText(old)}.`));
   const dismiss = () => earlierRuns.delete(old) && row.remove();
   const save = async () => {
     for (const table of Object.keys(old.state.sizes)) await old.save(table);

@@ -61,7 +61,7 @@ export class Plot {
     for (const [value, text] of yTicks) {
       const y = Math.round(this.y(value));
       this.box(this.left, y, this.right, y + 1, "rule");
-      this.text(text, this.left - 5, y, "faint", "right");
+      this.text(text, this.left - 5, Math.max(y, this.top + 4), "faint", "right");
     }
     this.text(yUnit, this.left - 5, 7, "ink", "right");
     this.text(title, this.left + 2, 7, "faint", "left");

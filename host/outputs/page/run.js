@@ -90,6 +90,12 @@ export class Run {
     return Math.max(this.#copies.readings.lines - 1, 0);
   }
 
+  // A page that has not seen the run end cannot know what came last.
+  holdsAll(table) {
+    const { ending, fault, sizes } = this.state;
+    return Boolean(ending) && !fault && this.#copies[table].bytes >= sizes[table];
+  }
+
   get isTooLong() {
     return this.state.sizes.readings > MOST_COPIED;
   }
@@ -109,18 +115,16 @@ export class Run {
     }
   }
 
-  // From the server if it still has the run. A copy that lacks rows says so in its name.
+  // From the server if it still has the run. A copy that may lack rows says so in its name.
   async save(table) {
-    const { title, now, count, sizes } = this.state;
+    const { title, now, count } = this.state;
     const name = `${title.replace(/\.toml$/, "")}-${fileStamp(this.clockOf(now))}-${table}`;
-    const copy = this.#copies[table];
     try {
       await ask(`${table}.csv`, { run: this.id }, "HEAD");
       download(`${table}.csv?run=${this.id}`, `${name}.csv`);
     } catch {
       await this.#copying;
-      const isWhole = copy.bytes >= sizes[table] && !this.state.fault;
-      download(copy.blob, `${name}${isWhole ? "" : "-incomplete"}.csv`);
+      download(this.#copies[table].blob, `${name}${this.holdsAll(table) ? "" : "-incomplete"}.csv`);
     }
     if (table === "readings") this.saved = count;
   }

@@ -31,11 +31,11 @@ _HEADERS = {
     "Cache-Control": "no-cache",
 }
 _WATCHED = 2.0  # seconds since a browser last asked, within which it is taken to be there
-_QUIET = 0.8  # seconds in which it would have asked for more of the run; page.js asks every 0.15
+_QUIET = 1.3  # seconds in which it would have asked for more; a hidden tab asks once a second
 _FAREWELL = 5.0  # seconds at most, for browsers to finish their copies
 _IDLE_CONNECTION = 15.0
 _LAST_ANSWERS = 0.1  # seconds that an unfinished answer may hold up the end
-_ENDED = "its input ended, or it gave all the results that were asked for"
+_ENDED = "its input ended, or --blocks was reached"
 
 
 @contextmanager

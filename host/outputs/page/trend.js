@@ -7,6 +7,7 @@ import { clock, motionUnit, trimmed } from "./units.js";
 
 const CLOCK_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200, 86400];
 const SHORTEST = 5; // seconds
+const MOST_TAGS = 6;
 const NEAR = 0.25; // an alarm's limit is shown if the readings come within this share of it
 
 let showsAll = true;
@@ -42,7 +43,7 @@ export function drawTrend(scene) {
   drawSeries(plot, shown, values, unit, colourOf, groups);
   drawStates(plot, groups.filter((each) => !each.track));
   if (isAll) {
-    for (const path of latest.paths.slice(0, 8)) {
+    for (const path of latest.paths.filter((each) => latest.paths.length <= MOST_TAGS || each.track === scene.path?.track)) {
       plot.tag(String(path.track), plot.x(latest.at), plot.y(path.value / unit.scale) - 11, pathColour(path.track), -1);
     }
   }

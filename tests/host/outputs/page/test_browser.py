@@ -177,7 +177,12 @@ def test_one_thin_spot_and_one_warning_in_a_burst_stay_until_the_reset(page, gau
 
 @pytest.mark.parametrize("is_paused", [False, True])
 def test_a_new_run_leaves_the_old_one_to_be_saved(page, gauge, sonar, capfd, is_paused):
-    with served(gauge.source, capfd, title="old.toml") as (port, take):
+    def until_copied(announce):
+        announce()
+        shows(page, status=re.compile(r"has stopped|^Paused\.$"))
+        expect(page.locator("#progress")).to_have_text("601 results")
+
+    with served(gauge.source, capfd, title="old.toml", stay=until_copied) as (port, take):
         visit(page, port)
         take(gauge.good)
         shows(page, state="Good")
@@ -186,8 +191,7 @@ def test_a_new_run_leaves_the_old_one_to_be_saved(page, gauge, sonar, capfd, is_
         for result in [gauge.lost, gauge.thin] * 300:
             take(result)
         whole = fetch(port, "/readings.csv")[1]
-        shows(page, progress="601 results")
-    shows(page, progress="This page holds 601 results")
+    shows(page, progress="This page holds 601 results.")
     with served(sonar[0], capfd, port, "new.toml") as (_, take):
         shows(page, earlier="old.toml")
         if is_paused:
@@ -211,9 +215,11 @@ def test_an_old_reading_is_never_live(page, gauge, capfd, monkeypatch):
         shows(page, state="Late", status="fallen behind", remark=re.compile(r"^(2[7-9]|[3-9]\d) s"))
         take(aged(gauge.good, 0))
         shows(page, state="Good", status="Live")
-        held = []
-        page.route("**/state*", lambda route: held.append(route))
+        page.route("**/state*", lambda route: None)  # no answer, as when the Wi-Fi fades
         shows(page, state="Offline", remark="s old")
+        page.unroute_all()
+        page.route("**/state*", lambda route: route.abort())
+        shows(page, progress="2 results, and has not seen the run end")
         page.unroute_all()
         monkeypatch.setattr(feed, "_STALL_SECONDS", 0.0)
         shows(page, state="Stalled", remark="s old")

@@ -8,6 +8,7 @@ import socket
 import tracemalloc
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from types import SimpleNamespace
 
 import echoes
 import numpy as np
@@ -29,7 +30,7 @@ from streams import next_result, running, send, written
 
 from tauscope import measure
 from tauscope.host.outputs.csv_file import PATHS, READINGS
-from tauscope.host.outputs.page import spool
+from tauscope.host.outputs.page import server, spool
 from tauscope.host.outputs.page.address import Address
 from tauscope.host.outputs.page.feed import Feed
 from tauscope.host.outputs.page.server import serving
@@ -138,6 +139,19 @@ def test_it_stays_after_a_failure_only_if_there_is_a_run_to_keep(measured, capfd
                     take(measured[1])
                 raise ToolError("the board is gone")
     assert [(each["count"], each["ending"]) for each in states] == [(2, "the board is gone")]
+
+
+def test_a_browser_that_watches_is_told_of_the_end(measured, capfd, monkeypatch):
+    def ask_once_more(seconds):
+        endings.append(json.loads(fetch(port, "/state")[1])["ending"])
+        raise KeyboardInterrupt
+
+    endings = []
+    monkeypatch.setattr(server, "time", SimpleNamespace(monotonic=lambda: 0, sleep=ask_once_more))
+    for is_watched in (False, True):
+        with served(measured[0], capfd) as (port, _):
+            fetch(port, "/state" if is_watched else "/latest")
+    assert len(endings) == 1 and "input ended" in endings[0]
 
 
 def test_stay_needs_serve(tauscope, tmp_path):
