@@ -15,9 +15,11 @@ from contextlib import closing, redirect_stderr, redirect_stdout
 from itertools import cycle, islice
 from pathlib import Path
 
-from host import DEMO, ROOT, Row, seconds
+from timing import ROOT, Row, report, seconds
+
 from tauscope import measure
 from tauscope.host.load import load_any_design
+from tauscope.host.outputs.csv_file import PATHS, READINGS
 from tauscope.host.outputs.json_lines import json_lines
 from tauscope.host.outputs.page.address import Address
 from tauscope.host.outputs.page.feed import Feed
@@ -28,6 +30,7 @@ from tauscope.host.results import Result
 from tauscope.host.sources.source import Source
 from tauscope.model.synthetic import synthesize
 
+DEMO = ROOT / "examples" / "demo.toml"
 STEEL = ROOT / "examples" / "steel" / "setup.toml"
 RESULTS = 20_000
 
@@ -43,19 +46,19 @@ def give(take: Take, results: list[Result], count: int) -> None:
         take(result)
 
 
-def cost(name: str, source: Source, results: list[Result], target: float) -> Row:
+def costs(source: Source, results: list[Result]) -> tuple[float, float, float]:
+    """Microseconds a result: for the page, for --json, and for the rows of both CSV files."""
+
+    def each(take: Take) -> float:
+        return 1e6 * seconds(lambda: give(take, results, RESULTS // 4), 7) / (RESULTS // 4)
+
     with open(os.devnull, "w") as nowhere, redirect_stdout(nowhere), json_lines(source) as take:
-        printing = seconds(lambda: give(take, results, RESULTS))
-    with closing(Feed(name)) as feed:
+        printing = each(take)
+    with closing(Feed("")) as feed:
         feed.start(View(source))
-        feeding = seconds(lambda: give(feed.add, results, RESULTS))
-    each = ", ".join(f"{1e6 * total / RESULTS:.0f} µs" for total in (feeding, printing))
-    return (
-        f"{name}: the page's time for a result over --json's ({each})",
-        feeding / printing,
-        "≤",
-        target,
-    )
+        feeding = each(feed.add)
+    setup = source.design.setup
+    return feeding, printing, each(lambda one: (READINGS.rows(setup, one), PATHS.rows(setup, one)))
 
 
 def memory(source: Source, results: list[Result], count: int) -> float:
@@ -96,8 +99,12 @@ def as_a_browser(source: Source, results: list[Result]) -> Iterator[Row]:
 
 def rows() -> Iterator[Row]:
     gauge = run_of(STEEL, 1)
-    yield cost("a gauge", *gauge, 0.5)
-    yield cost("three paths", *run_of(DEMO, 200), 1.5)  # it writes two tables
+    ours, json, _ = costs(*gauge)
+    yield f"a gauge's result ({ours:.0f} µs) over --json ({json:.0f} µs)", ours / json, "≤", 0.5
+    # Here the page keeps both tables, and making their rows is most of its work.
+    ours, json, tables = costs(*run_of(DEMO, 200))
+    what = f"three paths ({ours:.0f} µs; --json {json:.0f} µs) over their CSV rows alone"
+    yield what, ours / tables, "≤", 1.5
     less, more = (memory(*gauge, count) for count in (RESULTS, 10 * RESULTS))
     yield (
         f"memory at ten times the results, over that before ({less / 1e3:.0f} kB)",
@@ -108,14 +115,5 @@ def rows() -> Iterator[Row]:
     yield from as_a_browser(*gauge)
 
 
-def main() -> int:
-    missed = False
-    for what, value, relation, target in rows():
-        missed |= value > target
-        verdict = "MISSED" * (value > target)
-        print(f"{what:70}{value:8.2f}  {relation} {target:<5}{verdict}", flush=True)
-    return int(missed)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(report(rows()))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from aiohttp import web
 
+from tauscope.host.outputs.json_lines import json_line
 from tauscope.host.outputs.page.feed import Feed
 
 PART_BYTES = 1 << 19
@@ -41,7 +42,7 @@ class Routes:
     async def _latest(self, request: web.Request) -> web.Response:
         if (result := self._feed.latest) is None:
             raise _too_early()
-        return web.json_response(text=json.dumps(result.json_keys()) + "\n")
+        return web.json_response(text=json_line(result))
 
     async def _state(self, request: web.Request) -> web.Response:
         self.asked = time.monotonic()
