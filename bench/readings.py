@@ -35,7 +35,10 @@ from tauscope.model.instrument.protocol import BAUD
 from tauscope.sim.virtual_board import VirtualBoard
 
 SETUPS = Path(__file__).parent / "setups"
-GAUGES = [(Path(__file__).parents[1] / "examples" / "steel" / "setup.toml", "ulx3s-25f")]
+GAUGES = [
+    (Path(__file__).parents[1] / "examples" / "steel" / "setup.toml", "ulx3s-25f"),
+    (SETUPS / "window-60.toml", "icebreaker"),
+]
 WALL, SHOTS, LEAST_SHOT_RATE = 12e-3, 200, 1000
 # The driver's time for a compact frame, over its time for one of whole words.
 MOST_DRIVER_TIME = 0.5

@@ -12,11 +12,14 @@ _RESET_CYCLES_LOG2 = 10
 
 
 class Clocking(Elaboratable):
-    """Drives `domain`, and holds it in reset until well after the PLL has locked."""
+    """Drives `domain`, and holds it in reset until well after the PLL has locked.
+
+    A halved PLL drives `fast_clock` too.
+    """
 
     def __init__(self, family: str, pll: Pll) -> None:
         self._family, self._pll = family, pll
-        self.domain = ClockDomain("sync")
+        self.domain, self.fast_clock = ClockDomain("sync"), Signal(name="fast_clock")
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -51,8 +54,16 @@ class Clocking(Elaboratable):
     def _ice40(self, oscillator: Any, clock: Signal, locked: Signal) -> Instance:
         pll = self._pll
         detector = pll.oscillator / pll.reference_divider
+        outputs: dict[str, Any] = {"o_PLLOUTGLOBAL": clock}
+        if pll.halved:
+            outputs = {
+                "p_PLLOUT_SELECT_PORTA": "GENCLK",
+                "p_PLLOUT_SELECT_PORTB": "GENCLK_HALF",
+                "o_PLLOUTGLOBALA": self.fast_clock,
+                "o_PLLOUTGLOBALB": clock,
+            }
         return Instance(
-            "SB_PLL40_PAD",
+            "SB_PLL40_2F_PAD" if pll.halved else "SB_PLL40_PAD",
             p_FEEDBACK_PATH="SIMPLE",
             p_DIVR=pll.reference_divider - 1,
             p_DIVF=pll.feedback_divider - 1,
@@ -61,8 +72,8 @@ class Clocking(Elaboratable):
             i_PACKAGEPIN=oscillator.io,
             i_RESETB=Const(1),
             i_BYPASS=Const(0),
-            o_PLLOUTGLOBAL=clock,
             o_LOCK=locked,
+            **outputs,
         )
 
 

@@ -7,6 +7,7 @@ from amaranth.build import Attrs
 from amaranth.lib import io
 
 _ICE40_REGISTERED_INPUT = Const(0b0000_00, 6)
+_ICE40_OUTPUT_ON_BOTH_EDGES = Const(0b0100_01, 6)
 
 
 def pin_attributes(family: str, is_output: bool, idle_high: bool | None = None) -> Attrs:
@@ -37,6 +38,19 @@ def output_cell(family: str, port: Any, level: Signal, domain: str) -> Module:
         m.submodules.buffer = buffer = io.FFBuffer("o", port, o_domain=domain)
         m.d.comb += buffer.o.eq(level)
     return m
+
+
+def ice40_clock_cell(port: Any, domain: str) -> Instance:
+    """The domain's clock on a pin, as late as any other registered output."""
+    return Instance(
+        "SB_IO",
+        *(("p", *attribute) for attribute in port.io.metadata[0].attrs.items()),
+        p_PIN_TYPE=_ICE40_OUTPUT_ON_BOTH_EDGES,
+        io_PACKAGE_PIN=port.io[0],
+        i_OUTPUT_CLK=ClockSignal(domain),
+        i_D_OUT_0=Const(1),
+        i_D_OUT_1=Const(0),
+    )
 
 
 def input_cells(

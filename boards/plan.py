@@ -1,6 +1,6 @@
 """Chooses a board's clock, folding and memory for a design. Needs no Amaranth."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import ceil
@@ -16,16 +16,19 @@ from tauscope.model.bank.design import Design, restructured
 from tauscope.model.errors import InputError
 from tauscope.model.instrument.compact import shot_rate
 from tauscope.model.instrument.converters import CONVERTERS, Adc, plan_adc
-from tauscope.model.instrument.cores import AnyDesign, CoreShape
+from tauscope.model.instrument.cores import AnyDesign, CoreShape, port_shape
 from tauscope.model.instrument.protocol import least_memory_samples
 from tauscope.model.instrument.sampling import (
+    CROSSING_CYCLES,
     MAX_PERIOD_ERROR,
     MAX_PERIOD_TICKS,
     SAME_PERIOD,
     Sampling,
+    crossing_depth,
     why_exact,
 )
 from tauscope.model.setup import Setup
+from tauscope.model.window.shape import WindowShape
 
 _WANTED_MEMORY_SAMPLES = 1 << 14
 # A window's core is small: the slowest of its builds on an iCE40 reached 47 MHz.
@@ -58,7 +61,8 @@ class BuildPlan:
         """Samples a second that the core sustains at this clock."""
         samples = self.sampling.adc.channels
         cycles = Workload(self.folding.shape, samples).cycles(self.folding)
-        return self.clock * min(samples / cycles, self.folding.beat)
+        beat = 2 if self.sampling.doubled else self.folding.beat
+        return self.clock * min(samples / cycles, beat)
 
 
 def reading_rate(design: AnyDesign, plan: BuildPlan) -> float:
@@ -118,7 +122,7 @@ def _fits(design: AnyDesign, board: Board) -> bool:
     except InputError:
         return False
     sure = max(board.chip.sure_clock, _SURE_WINDOW_CLOCK * design.setup.is_windowed)
-    workload = Workload.of(design)
+    workload = Workload.on_board(design)
     one_way = workload.least_cycles(replace(_core_budget(design.setup, workload, board), ways=1))
     return any(
         pll.clock <= sure and (sampling.period_cycles >= one_way or pll.clock <= _SURE_WAYS_CLOCK)
@@ -128,19 +132,24 @@ def _fits(design: AnyDesign, board: Board) -> bool:
 
 def _candidates(design: AnyDesign, board: Board) -> list[tuple[Pll, Sampling]]:
     """The clocks that suit the ADC, the core and the period, in order of preference."""
-    setup, workload = design.setup, Workload.of(design)
+    setup, workload = design.setup, Workload.on_board(design)
     adc = plan_adc(setup)
-    least_cycles = workload.least_cycles(_core_budget(setup, workload, board))
-    timings = board_timings(setup, board)
+    budget = _core_budget(setup, workload, board)
+    least_cycles, timings = workload.least_cycles(budget), board_timings(setup, board)
+    doubled_cycles = _doubled_cycles(workload, budget, board)
+    timings = [(pll, each) for pll, each in timings if not each.doubled or doubled_cycles]
 
     def error(sampling: Sampling) -> float:
         return 0.0 if adc.module == "replay" else abs(sampling.period / setup.period - 1)
 
-    usable = [each for each in timings if _is_usable(each[1], least_cycles)]
+    def needed(sampling: Sampling) -> int:
+        return doubled_cycles if sampling.doubled else least_cycles
+
+    usable = [each for each in timings if _is_usable(each[1], needed(each[1]))]
     allowed = SAME_PERIOD if why_exact(setup) else MAX_PERIOD_ERROR
     close = [each for each in usable if error(each[1]) <= allowed]
     if not close:
-        raise InputError(_refusal(setup, board, [each[1] for each in timings], least_cycles))
+        raise InputError(_refusal(setup, board, [each[1] for each in timings], needed))
 
     def preference(candidate: tuple[Pll, Sampling]) -> tuple[bool, bool, float, float]:
         clock, off = candidate[0].clock, error(candidate[1])
@@ -153,18 +162,38 @@ def _candidates(design: AnyDesign, board: Board) -> list[tuple[Pll, Sampling]]:
     return sorted(close, key=preference)
 
 
+def _crossing_rams(shape: CoreShape, board: Board) -> int:
+    """For a gate that comes on a doubled clock."""
+    width = shape.sample_bits * (1 + shape.complex_input)
+    return ram_blocks(width, crossing_depth(port_shape(shape).channels), board.ram_bits)
+
+
+def _doubled_cycles(workload: Workload, budget: Budget, board: Board) -> int:
+    """The fewest that a period needs with a doubled clock; 0 if there is no RAM for that."""
+    shape = workload.shape
+    if not isinstance(shape, WindowShape):
+        return 0
+    rest = replace(budget, rams=budget.rams - _crossing_rams(shape, board))
+    try:
+        return max(workload.least_cycles(rest), shape.samples + CROSSING_CYCLES)
+    except InputError:
+        return 0
+
+
 def _is_usable(sampling: Sampling, least_cycles: int) -> bool:
     chip = CONVERTERS.get(sampling.adc.module)
-    rate = 0 if sampling.external_rate else sampling.clock / sampling.divider
+    rate = 0 if sampling.external_rate else sampling.timer_rate / sampling.divider
     if chip and rate > chip.max_rate * (1 + SAME_PERIOD):
         return False
     return sampling.period_cycles >= least_cycles and sampling.is_workable
 
 
-def _refusal(setup: Setup, board: Board, timings: list[Sampling], least_cycles: int) -> str:
+def _refusal(
+    setup: Setup, board: Board, timings: list[Sampling], needed: Callable[[Sampling], int]
+) -> str:
     """Names a period that the board can keep at a clock that closes timing."""
-    easy = [sampling for sampling in timings if sampling.clock <= board.chip.easy_clock]
-    options = [period for sampling in easy for period in _periods_near(sampling, least_cycles)]
+    easy = [each for each in timings if each.clock <= board.chip.easy_clock or each.doubled]
+    options = [period for each in easy for period in _periods_near(each, needed(each))]
     if not options:
         mend = "shorten" if timings[0].period_ticks > MAX_PERIOD_TICKS else "lengthen"
         return f"its clocks cannot time a period of {setup.period:g} s; {mend} `period`"
@@ -173,7 +202,9 @@ def _refusal(setup: Setup, board: Board, timings: list[Sampling], least_cycles: 
     if setup.sampler.rate:
         mend = f"`period = {nearest:.9g}` with `rate = {setup.sampler.channels / nearest:.9g}`"
     rate = f"{setup.sample_rate / 1e6:.6g} MS/s"
-    if board.chip.max_clock * setup.period < least_cycles:
+    timed = (each for each in timings if abs(each.period / setup.period - 1) <= MAX_PERIOD_ERROR)
+    lacks_cycles = any(each.doubled and each.period_cycles < needed(each) for each in timed)
+    if lacks_cycles or board.chip.max_clock * setup.period < min(map(needed, timings)):
         less = "a shorter `timing.window`" if setup.is_windowed else "fewer `bank.bands` or taps"
         return f"{rate} is too fast for its multipliers; use {mend}, or {less}"
     if min(options) > setup.period * (1 + MAX_PERIOD_ERROR):
@@ -186,6 +217,8 @@ def _periods_near(sampling: Sampling, least_cycles: int) -> list[float]:
     conversions = sampling.adc.conversions
     if sampling.external_rate:
         return [max(least_cycles / 0.998, 1.051 * conversions) / sampling.clock]
+    if sampling.doubled:
+        return [sampling.period] * _is_usable(sampling, least_cycles)
     least = max(sampling.divider - 1, ceil(least_cycles / conversions))
     nearby = (replace(sampling, divider=divider) for divider in range(least, least + 4))
     return [each.period for each in nearby if _is_usable(each, least_cycles)]
@@ -220,15 +253,19 @@ def _memory_rams(shape: CoreShape, board: Board, samples: int, beat: int = 1) ->
 
 
 def _plan(design: AnyDesign, board: Board, pll: Pll, sampling: Sampling) -> BuildPlan:
-    setup, workload = design.setup, Workload.for_link(design)
+    setup, workload = design.setup, Workload.on_board(design)
     shape, budget = workload.shape, _core_budget(setup, workload, board)
+    crossing = 0
+    if sampling.doubled:
+        crossing, workload = _crossing_rams(shape, board), replace(workload, quarters="freely")
+        budget = replace(budget, rams=budget.rams - crossing)
     folding, packer = workload.choose(sampling.period_cycles, budget), 0
     if setup.is_windowed:
         # A window that needs the last RAMs goes without compact frames.
         with suppress(InputError):
             less = replace(budget, rams=budget.rams - packer_rams(board.ram_bits))
             folding, packer = workload.choose(sampling.period_cycles, less), budget.rams - less.rams
-    spare = _free_rams(sampling.adc, board) - folding.rams(board.ram_bits) - packer
+    spare = _free_rams(sampling.adc, board) - folding.rams(board.ram_bits) - packer - crossing
     samples = least_memory_samples(shape)
     # A memory over many blocks is slow, and the core's share is only an estimate.
     most = min(spare // 2, 16 if pll.clock <= board.chip.easy_clock else 4)

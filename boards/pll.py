@@ -16,6 +16,8 @@ MIN_DETECTOR = 10e6
 # Closer than this, two clocks differ only by the rounding of a period written with nine digits.
 SAME_CLOCK = 1e-8
 
+# On an iCE40, the period timer, the transmitter and a parallel port close timing up to here.
+_FASTEST_DOUBLED = 65e6
 _ECP5_VCO = (400e6, 800e6)
 _ECP5_MAX_DETECTOR = 400e6
 # A slow ADC has thousands of multiples. This many always hold an exact one, and plan quickly.
@@ -26,7 +28,8 @@ class Pll(NamedTuple):
     """The VCO runs at oscillator / reference_divider × feedback_divider × loop_divider.
 
     Only the ECP5 has a loop divider: that of the output which it feeds back. With a `source`,
-    that PLL's clock is this one's oscillator.
+    that PLL's clock is this one's oscillator. An iCE40's has a second output at half the first;
+    with `halved`, that is the core's `clock`.
     """
 
     oscillator: float
@@ -35,6 +38,7 @@ class Pll(NamedTuple):
     output_divider: int
     loop_divider: int = 1
     source: "Pll | None" = None
+    halved: bool = False
 
     @property
     def vco(self) -> float:
@@ -43,7 +47,8 @@ class Pll(NamedTuple):
     @property
     def clock(self) -> float:
         factor = self.feedback_divider * self.loop_divider
-        return self.oscillator * factor / (self.reference_divider * self.output_divider)
+        divider = self.reference_divider * self.output_divider * (1 + self.halved)
+        return self.oscillator * factor / divider
 
     @property
     def stages(self) -> "list[Pll]":
@@ -70,6 +75,14 @@ def plls(board: Board, rate: float | None = None) -> list[Pll]:
     usable = [pll for pll in pairs if MIN_CLOCK <= pll.clock <= board.chip.max_clock]
     by_clock = {round(pll.clock, 3): pll for pll in [*usable, *single]}
     return [by_clock[clock] for clock in sorted(by_clock)]
+
+
+def halved_plls(board: Board) -> list[Pll]:
+    """Those that clock an ADC at twice the core's clock, slowest first."""
+    if board.family != "ice40":
+        return []
+    found = _single(board.family, board.oscillator, _FASTEST_DOUBLED)
+    return [pll._replace(halved=True) for pll in found]
 
 
 def nearest_pll(board: Board, clock: float) -> Pll:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from tauscope.boards.board import Board
-from tauscope.boards.pll import Pll, plls
+from tauscope.boards.pll import Pll, halved_plls, plls
 from tauscope.model.errors import InputError
 from tauscope.model.instrument import transmit
 from tauscope.model.instrument.converters import Adc, plan_adc
@@ -15,16 +15,22 @@ _THIN_MARGIN = 1e-9
 
 
 def board_timings(setup: Setup, board: Board) -> list[tuple[Pll, Sampling]]:
-    """Slowest first; some may not be workable. Raises InputError if the pins cannot serve."""
+    """Some may not be workable. Raises InputError if the pins cannot serve."""
     adc = plan_adc(setup)
     divides_clock = adc.module != "replay" and not adc.external_clock
     clocks = plls(board, adc.conversions / setup.period if divides_clock else None)
     timings = [(pll, _sampling(adc, setup.period, pll, board)) for pll in clocks]
     board.wiring(timings[0][1])
+    if setup.is_windowed and adc.is_parallel and divides_clock and not timings[0][1].multiplexed:
+        timings += [
+            (pll, Sampling(adc, pll.clock, 1, io_cells=True, doubled=True))
+            for pll in halved_plls(board)
+        ]
     if adc.transmit:
         reasons = (transmit.objection(adc.transmit, each.timer_rate) for _, each in timings)
         if all(reasons):
-            raise InputError(str(transmit.objection(adc.transmit, timings[-1][1].timer_rate)))
+            fastest = max(each.timer_rate for _, each in timings)
+            raise InputError(str(transmit.objection(adc.transmit, fastest)))
     return timings
 
 

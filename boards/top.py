@@ -3,14 +3,14 @@
 import importlib
 from typing import Any
 
-from amaranth import ClockDomain, Elaboratable, Module
+from amaranth import ClockDomain, Elaboratable, Module, Signal
 from amaranth.build import Attrs, Pins, Resource
 from amaranth.lib import io
 from amaranth.lib.wiring import Out
 
 from tauscope.boards.board import Board
 from tauscope.boards.clocking import Clocking
-from tauscope.boards.io_cells import input_cells, output_cell, pin_attributes
+from tauscope.boards.io_cells import ice40_clock_cell, input_cells, output_cell, pin_attributes
 from tauscope.boards.plan import BuildPlan
 from tauscope.hdl.instrument import Instrument
 
@@ -46,7 +46,8 @@ class BoardTop(Elaboratable):
         )
         m.d.comb += [instrument.rx.eq(rx.i), tx.o.eq(instrument.tx), lamp.o.eq(instrument.running)]
 
-        self._connect(m, platform, instrument.pins)
+        m.d.comb += instrument.fast_clock.eq(clocking.fast_clock)
+        self._connect(m, platform, instrument.pins, clocking.fast_clock)
         for number, ball in enumerate(board.held_high):
             # The weakest drive, as on some revisions a jumper or the ESP32 can pull against it.
             weak = Attrs(IO_TYPE="LVCMOS33", DRIVE="4", PULLMODE="UP")
@@ -56,14 +57,14 @@ class BoardTop(Elaboratable):
             m.d.comb += high.o.eq(1)
         return m
 
-    def _connect(self, m: Module, platform: Any, signals: Any) -> None:
+    def _connect(self, m: Module, platform: Any, signals: Any, fast_clock: Signal) -> None:
         """The acquisition's pins, with the registers that it leaves to the I/O cells."""
         board, sampling = self._plan.board, self._plan.sampling
         external, domain = sampling.adc.external_clock, "sync"
-        if external and sampling.io_cells:
+        if sampling.has_own_clock and sampling.io_cells:
             domain = "adc_pins"
             m.domains.adc_pins = adc_pins = ClockDomain(reset_less=True, local=True)
-            m.d.comb += adc_pins.clk.eq(signals.clock_in)
+            m.d.comb += adc_pins.clk.eq(signals.clock_in if external else fast_clock)
         for name, pins in board.wiring(sampling).items():
             signal, transmits = getattr(signals, name), name.startswith("transmit_")
             is_output = signals.signature.members[name].flow == Out
@@ -79,6 +80,8 @@ class BoardTop(Elaboratable):
             if name == "clock_in" or (transmits and external) or not sampling.io_cells:
                 cell = io.Buffer(direction, port)
                 m.d.comb += cell.o.eq(signal) if is_output else signal.eq(cell.i)
+            elif name == "clock" and sampling.doubled:
+                cell = ice40_clock_cell(port, domain)
             elif is_output:
                 cell = output_cell(board.family, port, signal, domain)
             else:

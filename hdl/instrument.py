@@ -53,8 +53,9 @@ _ACCESS_CLOCKS = 10
 class Instrument(wiring.Component):
     """Acquisition, core, sample memory and serial link, all on one clock of `sampling.clock` Hz.
 
-    That clock must be at least four times `baud`. `memory_samples` sizes the memory for replay and
-    snapshots; on an iCE40 up to 16384 go into SPRAM. `running` is high in any mode but stopped.
+    That clock must be at least four times `baud`. A doubled sampling also needs `fast_clock`, at
+    twice that. `memory_samples` sizes the memory for replay and snapshots; on an iCE40 up to 16384
+    go into SPRAM. `running` is high in any mode but stopped.
 
     The core is a bank or a window. A window's gate is the first samples of a period, so the
     `offset` register places it; the memory then holds gates, and nothing of the rest. With
@@ -86,6 +87,7 @@ class Instrument(wiring.Component):
             {
                 "rx": In(1, init=1),
                 "tx": Out(1, init=1),
+                "fast_clock": In(1),
                 "running": Out(1),
                 "pins": Out(pin_signature(sampling)),
             }
@@ -107,6 +109,7 @@ class Instrument(wiring.Component):
             self.sampling.clock / self.baud, max(map(len, addresses)), core.results.p.shape()
         )
         wiring.connect(m, wiring.flipped(self.pins), acquisition.pins)
+        m.d.comb += acquisition.fast_clock.eq(self.fast_clock)
         m.d.comb += [link.rx.eq(self.rx), self.tx.eq(link.tx)]
         m.d.comb += [address.eq(link.bus.address) for address in addresses]
         _decode(m, link, core, ports)

@@ -5,6 +5,7 @@ from typing import Self
 
 from tauscope.hdl.core.folding import Budget, Folding, choose_folding, fastest_folding
 from tauscope.hdl.window.folding import (
+    Quarters,
     WindowFolding,
     choose_window_folding,
     fastest_window_folding,
@@ -27,12 +28,12 @@ class Workload:
     shape: CoreShape
     period_samples: int
     every_shot: bool = False
+    quarters: Quarters = "never"
 
     @classmethod
-    def for_link(cls, design: AnyDesign) -> Self:
-        """In an instrument with a serial link."""
+    def on_board(cls, design: AnyDesign) -> Self:
         every_shot = shot_rate(design) * design.setup.period > 0.5
-        return cls(core_shape(design), design.setup.sampler.channels, every_shot)
+        return cls(core_shape(design), design.setup.sampler.channels, every_shot, quarters="last")
 
     @classmethod
     def of(cls, design: AnyDesign) -> Self:
@@ -48,7 +49,9 @@ class Workload:
         """Raises InputError if none fits the chip."""
         shape = self.shape
         if isinstance(shape, WindowShape):
-            return fastest_window_folding(shape, shape.samples / self.period_samples, chip)
+            return fastest_window_folding(
+                shape, shape.samples / self.period_samples, chip, self.quarters
+            )
         return fastest_folding(shape, chip)
 
     def least_cycles(self, chip: Budget) -> int:
@@ -59,5 +62,7 @@ class Workload:
         shape = self.shape
         if isinstance(shape, WindowShape):
             share = shape.samples / self.period_samples
-            return choose_window_folding(shape, share, cycles, chip, every_shot=self.every_shot)
+            return choose_window_folding(
+                shape, share, cycles, chip, every_shot=self.every_shot, quarters=self.quarters
+            )
         return choose_folding(shape, cycles, chip)

@@ -20,12 +20,17 @@ from tauscope.model.instrument.sampling import Sampling
 _ROUND_TRIP = 5e-9
 
 
+def model_clock(sampling: Sampling) -> float:
+    """The core's clock, or what a doubled clock and the core's are both divided from."""
+    return 2 * sampling.timer_rate if sampling.doubled else sampling.clock
+
+
 class PinModel(wiring.Component):
     """The ADC of `sampling`. It leaves `pins.sync` to be driven from outside.
 
     `codes` are the analog inputs, in ADC steps; they are taken at the end of a cycle in which
     `sampled` is high, which is the cycle that begins with the sampling edge. The model's clock
-    is the core's. With an external ADC clock, it makes that by dividing its own by
+    is `model_clock`. With an external ADC clock, it makes that by dividing its own by
     `clock_ratio`. `conversion_time` is the AD7606's.
     """
 
@@ -33,7 +38,7 @@ class PinModel(wiring.Component):
         self, sampling: Sampling, *, clock_ratio: int | None = None, conversion_time: float = 4e-6
     ) -> None:
         self._sampling, self._conversion_time = sampling, conversion_time
-        self._clock_ratio = clock_ratio or round(sampling.clock / sampling.timer_rate)
+        self._clock_ratio = clock_ratio or round(model_clock(sampling) / sampling.timer_rate)
         adc = sampling.adc
         super().__init__(
             {
@@ -80,8 +85,8 @@ class PinModel(wiring.Component):
             bus = Mux(clock, bus[: len(bus) // 2], bus[len(bus) // 2 :])
         if sampling.adc.is_parallel:
             delay, spread = sampling.adc.data_delay, sampling.adc.data_spread
-            # A register on the clock that is made here looks as this model's cycle begins.
-            looks = [0.0] if sampling.adc.external_clock else [0.5, 1.0]
+            # A register on a clock divided from this one looks as this model's cycle begins.
+            looks = [0.0] if sampling.has_own_clock else [0.5, 1.0]
             seen = [self._settling(m, bus, delay - spread, delay + spread, at) for at in looks]
             bus = Mux(_in_first_half(m), *seen) if len(seen) > 1 else seen[0]
         m.d.comb += self.pins.data.eq(bus)

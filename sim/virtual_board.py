@@ -5,7 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
-from amaranth import Cat, Module
+from amaranth import Cat, ClockDomain, DomainRenamer, Module, ResetSignal, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -18,7 +18,7 @@ from tauscope.model.instrument.protocol import least_memory_samples
 from tauscope.model.instrument.sampling import simulated_sampling
 from tauscope.model.setup import Setup
 from tauscope.model.window.shape import WindowShape
-from tauscope.sim.adc_models import PinModel
+from tauscope.sim.adc_models import PinModel, model_clock
 from tauscope.sim.cache import cached_folder
 from tauscope.sim.tools import (
     compile_cpp,
@@ -94,7 +94,15 @@ class _Wired(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.instrument = instrument = self._instrument
+        instrument = self._instrument
+        if instrument.sampling.doubled:
+            m.domains.core = core = ClockDomain(local=True)
+            phase = Signal(2, reset_less=True)
+            m.d.sync += phase.eq(phase - 1)
+            m.d.comb += [Cat(instrument.fast_clock, core.clk).eq(phase), core.rst.eq(ResetSignal())]
+            m.submodules.instrument = DomainRenamer("core")(instrument)
+        else:
+            m.submodules.instrument = instrument
         m.d.comb += [
             instrument.rx.eq(self.rx),
             self.tx.eq(instrument.tx),
@@ -121,12 +129,12 @@ class VirtualBoard:
 
     def __init__(self, instrument: Instrument) -> None:
         self.instrument, sampling = instrument, instrument.sampling
-        self.clocks_per_bit = sampling.clock / instrument.baud
-        self._tick_clocks = round(sampling.clock / sampling.timer_rate)
+        self.clocks_per_bit = model_clock(sampling) / instrument.baud
+        self.tick_clocks = round(model_clock(sampling) / sampling.timer_rate)
         self._library = _compile(instrument)
         adc = sampling.adc
         self._board = self._library.board_new(
-            sampling.divider * self._tick_clocks, adc.conversions, adc.inputs
+            sampling.divider * self.tick_clocks, adc.conversions, adc.inputs
         )
         self.set_host_baud(1.0)
         self.reset()
@@ -156,7 +164,7 @@ class VirtualBoard:
         adc = self.instrument.sampling.adc
         signal = (parts.ctypes.data, parts.size, max(1, parts.shape[1] // adc.inputs))
         rail = (1 << adc.bits - 1) - 1
-        self._library.board_cue(self._board, *signal, rail, settle, offset * self._tick_clocks)
+        self._library.board_cue(self._board, *signal, rail, settle, offset * self.tick_clocks)
 
     def send(self, sent: bytes) -> None:
         self._library.board_send(self._board, sent, len(sent))

@@ -32,7 +32,7 @@ def seen(board):
     """A period of a running board from its trigger on, as `drawn` gives it."""
     ticks, rows = board.instrument.sampling.period_ticks, []
     for _ in range(2 * ticks + 1):
-        board.run(1)
+        board.run(board.tick_clocks)
         rows.append(active_pins(board))
     assert all(row.get("enable", True) for row in rows)
     start = 1 + np.diff([int(row["trigger"]) for row in rows]).argmax()

@@ -31,8 +31,9 @@ class _Chip(Instrument):
         m, board, platform = Module(), self._board, make_platform(self._board)
         lamp, (led, is_inverted) = Signal(), ball_of(platform, *board.led)
         m.d.comb += self.running.eq(lamp ^ is_inverted)
+        oscillator = self.fast_clock if self.sampling.doubled else ClockSignal()
         wires = [
-            ("i", ball_of(platform, platform.default_clk)[0], ClockSignal()),
+            ("i", ball_of(platform, platform.default_clk)[0], oscillator),
             ("i", ball_of(platform, "uart", "rx")[0], self.rx),
             ("o", ball_of(platform, "uart", "tx")[0], self.tx),
             ("o", led, lamp),

@@ -20,10 +20,13 @@ IS_AT_HAND = all(map(shutil.which, ("iceunpack", "icebox_vlog")))
 
 _NET = re.compile(r"(?m)^(?:wire|reg) (n\d+).*\n((?:// \(.*\n)+)")
 _PLACE = re.compile(r"\((\d+), (\d+), '(.*)'\)")
-_PLL = re.compile(r"(?s)SB_PLL40_PAD #\(.*?\n\);")
+_PLL = re.compile(r"(?s)SB_PLL40_(?:2F_)?PAD #\(.*?\n\);")
 _PLL_PIN = "pin_35"
-# No model of the PLL exists. Here the oscillator's pin runs at the core's clock.
-_NO_PLL = "assign {PLLOUTGLOBAL} = " + _PLL_PIN + ", {LOCK} = {RESETB} & ~{BYPASS};"
+# No model of the PLL exists. Here the oscillator's pin runs at its first output's rate.
+_NO_PLL = "assign {first} = " + _PLL_PIN + ", {LOCK} = {RESETB} & ~{BYPASS};"
+_HALVED = "reg halved = 0; always @(posedge {first}) halved <= ~halved; assign {second} = halved;"
+# `icebox_vlog` leaves out the pin beside the PLL's second output, though it can still drive.
+_HALVED_PIN, _HALVED_PIN_OUTPUT = "pin_37", (13, 31, "io_0/D_OUT_0")
 
 
 def cell_models():
@@ -50,7 +53,13 @@ def chip_verilog(unpacked):
     divr, divf, divq = (int(pll[name].partition("'b")[2], 2) for name in ("DIVR", "DIVF", "DIVQ"))
     assert pll["FEEDBACK_PATH"] == '"SIMPLE"'
 
-    text = _PLL.sub(_NO_PLL.format(**pll), text)
+    stand_in = _NO_PLL
+    if second := pll.get("PLLOUTGLOBALB"):
+        assert [pll[f"PLLOUT_SELECT_PORT{port}"] for port in "AB"] == ['"GENCLK"', '"GENCLK_HALF"']
+        stand_in += _HALVED + f"assign {_HALVED_PIN} = {nets[_HALVED_PIN_OUTPUT]};"
+        text = text.replace("module chip (", f"module chip (output {_HALVED_PIN}, ")
+    first = pll["PLLOUTGLOBALA" if second else "PLLOUTGLOBAL"]
+    text = _PLL.sub(stand_in.format(first=first, second=second, **pll), text)
     text = text.replace("module chip (", f"module chip (input {_PLL_PIN}, ")
     text = re.sub(r"(?m)^(//|wire pin_\d+;|/\* DSP).*\n", "", text)
     text = text.replace("endmodule", "".join(_missing_cells(unpacked, nets)) + "endmodule")

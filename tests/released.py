@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-FIRST, SECOND = "19a7f07", "161564d"
+FIRST, SECOND, THIRD = "19a7f07", "161564d", "808e386"
 _ROOT = Path(__file__).parents[1]
 _COMMAND_LINE = "import sys; from tauscope.host.cli import main; sys.exit(main(sys.argv[1:]))"
 

@@ -1,6 +1,6 @@
 """The port for pipelined ADCs with a parallel CMOS bus, such as the AD9226 and the AD9238."""
 
-from amaranth import Cat, Module, Signal, Value
+from amaranth import Cat, ClockSignal, Module, Signal, Value
 from amaranth.build import Platform
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -16,7 +16,7 @@ class ParallelPort(AdcPort):
     """The ADC samples on its clock's rising edge and shows that word `latency` edges later.
 
     Input 0 is at the low end of `data`. On a multiplexed bus it comes while the clock is high,
-    and input 1 while it is low. An external clock is the clock of this port's domain.
+    and input 1 while it is low. An external or a doubled clock is that of this port's domain.
     """
 
     @staticmethod
@@ -28,7 +28,9 @@ class ParallelPort(AdcPort):
     def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         sampling, adc = self.sampling, self.sampling.adc
-        if adc.external_clock:
+        if sampling.doubled:
+            m.d.comb += self.pins.clock.eq(ClockSignal())
+        if sampling.has_own_clock:
             reads, first = [self.start], delayed(m, self.first, _TO_PIN + sampling.read_ticks[0])
         else:
             steps = Sequencer(m, self)

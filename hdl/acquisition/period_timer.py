@@ -97,21 +97,23 @@ class PeriodTimer(wiring.Component):
         """Returns whether the position is being moved."""
         expected = _TO_PIN + _FROM_PIN
         levels, edge = Signal(2, reset_less=True), Signal()
-        window, seen = Signal(3), Signal()
+        window, is_near, seen = Signal(3), Signal(), Signal()
+        opens = position == (expected - 2) % self._ticks
         m.d.sync += [
             levels.eq(Cat(self.sync, levels)),
             edge.eq(levels[0] & ~levels[1] & self.external),
-            window.eq(Cat(position == (expected - 2) % self._ticks, window)),
+            window.eq(Cat(opens, window)),
+            is_near.eq(opens | window[:2].any()),
             seen.eq((seen | edge) & window[:2].any()),
             self.slip.eq(window[2] & ~seen & ~edge & self.external & live),
         ]
-        moves = edge & ~Mux(live, window.any(), window[1])
+        moves = edge & ~Mux(live, is_near, window[1])
         with m.If(moves):
             resumed = (expected + 1) % self._ticks
             m.d.sync += [
                 position.eq(resumed),
                 wraps.eq(resumed == self._ticks - 1),
-                window.eq(0),
+                Cat(window, is_near).eq(0),
                 self.slip.eq(live),
             ]
         return moves

@@ -16,6 +16,7 @@ from amaranth.lib import cdc, data, fifo, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from tauscope.hdl.acquisition.adc_port import AdcPort
+from tauscope.hdl.acquisition.gate_crossing import GateCrossing
 from tauscope.hdl.acquisition.parallel_adc import ParallelPort
 from tauscope.hdl.acquisition.period_timer import PeriodTimer
 from tauscope.hdl.acquisition.serial_adcs import Ad7606Port, PmodAd1Port
@@ -62,7 +63,7 @@ class Acquisition(wiring.Component):
     `samples` carries one channel a beat and only whole periods, with `first` on channel 0: the
     sample taken `settings.offset` ticks after the edge on the trigger or sync pin. Channels from
     `gate_start` up to `gate_end`, around the period's end if need be, are zero. With `kept`, only
-    that many channels of each period come.
+    that many channels of each period come. A doubled sampling needs that, and its `fast_clock`.
 
     While `enable` is low only the ADC's clock runs; `settings` may change only then. After it
     rises, the first trigger belongs to the first period of `samples`. What `transmit` has loaded
@@ -79,6 +80,7 @@ class Acquisition(wiring.Component):
         super().__init__(
             {
                 "pins": Out(pin_signature(sampling)),
+                "fast_clock": In(1),
                 "enable": In(1),
                 "settings": In(settings_layout(sampling, kept)),
                 "samples": Out(stream.Signature(sample, always_ready=True)),
@@ -92,13 +94,13 @@ class Acquisition(wiring.Component):
     def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         sampling, adc = self.sampling, self.sampling.adc
-        domain = "adc" if adc.external_clock else "sync"
-        if adc.external_clock:
+        domain = "adc" if sampling.has_own_clock else "sync"
+        if sampling.has_own_clock:
             self._add_adc_domain(m)
 
         timer = PeriodTimer(adc.conversions, sampling.divider, LEAD_TICKS if adc.transmit else 0)
         m.submodules.timer = DomainRenamer(domain)(timer)
-        if adc.external_clock:
+        if sampling.has_own_clock:
             # The settings need no synchroniser: they are still by the time this one has passed.
             m.submodules.enable = cdc.FFSynchronizer(self.enable, timer.enable, o_domain=domain)
         else:
@@ -123,7 +125,9 @@ class Acquisition(wiring.Component):
         m.d.comb += port.forget.eq(~timer.enable)
         for name, member in port.pin_members(sampling).items():
             inner, pin = getattr(port.pins, name), getattr(self.pins, name)
-            if member.flow == Out:
+            if name == "clock" and sampling.doubled:
+                m.d.comb += pin.eq(inner)
+            elif member.flow == Out:
                 self._join(m, domain, pin, inner)
             elif sampling.reads_on_falling_edge:
                 m.d.comb += inner.eq(self._on_falling_edge(m, domain, pin))
@@ -139,15 +143,22 @@ class Acquisition(wiring.Component):
             m.d.comb += crossing.r_en.eq(1)
             valid, conversion = crossing.r_rdy, crossing.r_data
             self._watch_rate(m, valid, off_rate)
+        elif sampling.doubled:
+            m.submodules.crossing = gates = GateCrossing(len(conversion) - 1, self._kept)
+            m.d.comb += Cat(gates.marked, gates.word).eq(conversion)
+            valid, conversion = gates.valid, Cat(gates.first, gates.sample)
         else:
             m.d.comb += self.fault.eq(port.fault)
         self._frame(m, *self._by_channel(m, valid, conversion[0], conversion[1:]))
         return m
 
     def _add_adc_domain(self, m: Module) -> None:
-        m.domains.adc = domain = ClockDomain(local=True)
-        m.d.comb += domain.clk.eq(self.pins.clock_in)
-        m.submodules.adc_reset = cdc.ResetSynchronizer(ResetSignal(), domain="adc")
+        """A doubled clock has no time for a reset. It never stops, so the low `enable` serves."""
+        doubled = self.sampling.doubled
+        m.domains.adc = domain = ClockDomain(local=True, reset_less=doubled)
+        m.d.comb += domain.clk.eq(self.fast_clock if doubled else self.pins.clock_in)
+        if not doubled:
+            m.submodules.adc_reset = cdc.ResetSynchronizer(ResetSignal(), domain="adc")
 
     def _add_transmitter(
         self, m: Module, table: TransmitTable, domain: str, fire: Value, off_rate: Value
@@ -159,17 +170,18 @@ class Acquisition(wiring.Component):
         m.d.comb += transmitter.triggered.eq(register(m, self.settings.trigger_ticks != 0))
         # An external clock can stop, and a register at the pin would then keep a switch on.
         # The pins have none in that case, so the tick that it would take is spent here.
-        if domain != "sync":
+        can_stop = self.sampling.adc.external_clock
+        if can_stop:
             later = Signal(name="fire_later")
             m.d[domain] += later.eq(fire)
             fire = later
         m.d.comb += transmitter.fire.eq(fire)
         for name, level in zip(table.idle_high, transmitter.levels, strict=True):
             pin = getattr(self.pins, f"transmit_{name}")
-            if domain == "sync":
-                self._join(m, domain, pin, level)
-            else:
+            if can_stop:
                 m.d.comb += pin.eq(level)
+            else:
+                self._join(m, domain, pin, level)
 
     def _join(self, m: Module, domain: str, target: Signal, source: Value) -> None:
         """Across a pin: through a register, unless the board's I/O cell is that register."""

@@ -60,7 +60,8 @@ class Interlock(wiring.Component):
             held.eq(self.wanted),
             waited.eq(Mux(steady, waited + 1, 1)),
             over.eq(free),
-            self.conducting.eq(Mux(free, Cat(held == each for each in list(Drive)[1:]), 0)),
+            # A multiplexer here would become a reset, which is slower on an iCE40.
+            self.conducting.eq(Cat(held == each for each in list(Drive)[1:]) & free.replicate(3)),
         ]
         return m
 
@@ -94,7 +95,11 @@ class Burst(wiring.Component):
         starts = self.fire & ~sending & ~damping
         counts = Signal()
         m.d.comb += counts.eq(starts | sending)
-        m.d.sync += Cat(phase, turns).eq(Mux(counts, phase + settings.step, settings.step >> 1))
+        # `turns` is read only after `counts`. As a bit of the sum, and not the bare carry, its
+        # register sits in an iCE40's carry chain.
+        total = phase + Cat(settings.step, ~counts)
+        m.d.sync += phase.eq(Mux(counts, total, settings.step >> 1))
+        m.d.sync += turns.eq(total[PHASE_BITS])
         with m.If(~sending):
             m.d.sync += [sending.eq(starts), half.eq(0), self.chip.eq(0)]
         with m.Elif(turns):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, fifo, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -10,6 +10,7 @@ from tauscope.hdl.pipeline import Credits, Delayed, register
 from tauscope.hdl.ports import note_layout, pair_layout, parts_of, sample_layout
 from tauscope.hdl.primitives import ram
 from tauscope.hdl.window.folding import WindowFolding
+from tauscope.hdl.window.quarters import quarter_buffers
 from tauscope.model.window.fixed_point import as_bank
 from tauscope.model.words import EVENTS
 
@@ -17,11 +18,20 @@ from tauscope.model.words import EVENTS
 _NOTE_LATENCY = 4
 
 
+def value_layout(folding: WindowFolding) -> data.Layout:
+    """What a buffer gives at one address."""
+    shape = folding.shape
+    if folding.in_quarters:
+        return data.ArrayLayout(signed(shape.sample_bits), 4)
+    return pair_layout(shape.sample_bits, shape.complex_input)
+
+
 class Intake(wiring.Component):
     """Offers a note for each gate that it has caught whole.
 
-    The oldest of them is read at `address`, which gives `value` after the RAM's latency. A pulse
-    on `release` frees it. `WindowCore` describes the other ports.
+    The oldest of them is read at `address`, which gives `value` after the RAM's latency; in
+    quarters, at `mirrored` too. A pulse on `release` frees it.
+    `WindowCore` describes the other ports.
     """
 
     def __init__(self, folding: WindowFolding) -> None:
@@ -33,8 +43,9 @@ class Intake(wiring.Component):
                 "events": In(len(EVENTS)),
                 "guards": In(data.ArrayLayout(range(shape.channels), 2)),
                 "notes": Out(stream.Signature(note_layout(shape))),
-                "address": In(range(shape.channels)),
-                "value": Out(pair_layout(shape.sample_bits, shape.complex_input)),
+                "address": In(range(folding.places)),
+                "mirrored": In(range(folding.places)),
+                "value": Out(value_layout(folding)),
                 "release": In(1),
             }
         )
@@ -49,9 +60,14 @@ class Intake(wiring.Component):
 
         filling, oldest = Signal(folding.buffers - 1), Signal(folding.buffers - 1)
         m.d.sync += [filling.eq(filling ^ ended[1]), oldest.eq(oldest ^ self.release)]
-        value = register(m, self.value.shape()(Cat(samples.real, samples.imag)))
-        write = (stored[1], Cat(place, filling), value)
-        read = ram(m, folding.buffer_depth, write, Cat(self.address, oldest), "buffers")
+        pair = pair_layout(folding.shape.sample_bits, folding.shape.complex_input)
+        value = register(m, pair(Cat(samples.real, samples.imag)))
+        if folding.in_quarters:
+            beat, write = (self.samples.valid, samples.first), (stored[1], filling, value.real)
+            read = quarter_buffers(m, folding, beat, write, (self.address, self.mirrored, oldest))
+        else:
+            write = (stored[1], Cat(place, filling), value)
+            read = ram(m, folding.buffer_depth, write, Cat(self.address, oldest), "buffers")
         m.d.comb += self.value.eq(read)
 
         clipped = self._count_clipped(m, stored, place, value)
@@ -88,7 +104,7 @@ class Intake(wiring.Component):
 
     def _frame(self, m: Module, room: Signal) -> tuple[Signal, Signal, Signal, Signal]:
         """Whether this beat is stored, ends a gate or shows a loss; a cycle on, its place."""
-        samples, place = self.samples, Signal.like(self.address, name="place")
+        samples, place = self.samples, Signal(range(self._folding.shape.samples), name="place")
         is_open, closing = Signal(), Signal()
         store, ends, broke = Signal(), Signal(), Signal()
         m.d.comb += samples.ready.eq(room | self.live | ~samples.p.first)

@@ -33,21 +33,22 @@ def table_layout(shape: WindowShape) -> data.StructLayout:
 class Lane(wiring.Component):
     """Sums a term for each cycle of `summing`; `imaginary` marks a complex sample's second one.
 
-    `band` must stand from two cycles before. `sample` and `adding`, which is `summing` again, come
-    with the latencies above. `output` holds d in the one cycle after `adding`.
+    `band` must stand from two cycles before. `samples`, one for each part of d, and `adding`,
+    which is `summing` again, come with the latencies above. `output` holds d in the one cycle after
+    `adding`.
 
     Between two sums the phase is `rest`, which reads the table, and must be 0 again in the cycle
     before the next.
     """
 
-    def __init__(self, shape: WindowShape) -> None:
+    def __init__(self, shape: WindowShape, term_bits: int) -> None:
         self._shape = shape
         super().__init__(
             {
                 "band": In(phase_layout(shape)),
                 "summing": In(1),
                 "imaginary": In(1),
-                "sample": In(signed(shape.sample_bits)),
+                "samples": In(pair_layout(term_bits, is_complex=True)),
                 "adding": In(1),
                 "output": Out(OUTPUT),
                 "table": In(table_layout(shape)),
@@ -75,7 +76,7 @@ class Lane(wiring.Component):
         for name, (word, negative) in turned.items():
             flipped = register(m, Mux(negative, ~word, word), signed(TABLE_BITS))
             weight = register(m, flipped + register(m, negative), signed(TABLE_BITS))
-            product = multiply(m, self.sample, weight, f"{name}_product")
+            product = multiply(m, self.samples[name], weight, f"{name}_product")
             total = Signal(signed(dropped + OUTPUT_BITS), name=f"{name}_sum", reset_less=True)
             m.d.sync += total.eq(Mux(self.adding, total + product, (1 << dropped) >> 1))
             m.d.comb += self.output[name].eq(total[dropped:])

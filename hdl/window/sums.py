@@ -11,6 +11,7 @@ from tauscope.hdl.pipeline import Delayed, register
 from tauscope.hdl.primitives import RAM_LATENCY, ram
 from tauscope.hdl.window.folding import BAND_CYCLES, WindowFolding
 from tauscope.hdl.window.lane import OUTPUT
+from tauscope.hdl.window.quarters import with_carry
 from tauscope.model.window.fixed_point import (
     BAND_WORDS,
     OUTPUT_BITS,
@@ -105,7 +106,7 @@ class BandSums(wiring.Component):
         with m.If(asked[_FETCH_CYCLES]):
             m.d.sync += old.eq(Mux(job.first, 0, stored))
         low = register(m, old[:_HALF] + addend[:_HALF])
-        high = register(m, _with_carry(old[_HALF:], addend[_HALF:], low[-1]), _HALF)
+        high = register(m, with_carry(old[_HALF:], addend[_HALF:], low[-1]), _HALF)
         m.d.comb += [
             new.eq(Cat(low[:_HALF], high)),
             self.kept.valid.eq(writes & job.keep),
@@ -129,14 +130,9 @@ def _power(m: Module, d: data.View, at: Delayed) -> Value:
     term = register(m, Mux(at[_POWER_READY - 2], ~row, row))
     high = Signal(signed(len(term) + 1), reset_less=True)
     low = Signal(OUTPUT_BITS - 1, reset_less=True)
-    total = _with_carry(high[1:], term, at[_POWER_READY - 1])
+    total = with_carry(high[1:], term, at[_POWER_READY - 1])
     m.d.sync += [high.eq(Mux(at[_FIRST_TERM - 1], 0, total)), low.eq(Cat(low[1:], high[0]))]
     return Cat(low, high)
-
-
-def _with_carry(a: Value, b: Value, carry: Value) -> Value:
-    """a + b + carry on one carry chain, where both words count as signed."""
-    return (Cat(1, a).as_signed() + Cat(carry, b).as_signed()) >> 1
 
 
 class Readout(wiring.Component):

@@ -85,6 +85,7 @@ class WindowCore(wiring.Component):
             intake.events.eq(Cat(self.overrun, self.slip, self.fault)),
             intake.notes.ready.eq(blocks.periods.ready),
             intake.address.eq(transform.address),
+            intake.mirrored.eq(transform.mirrored),
             intake.release.eq(transform.release),
             blocks.periods.valid.eq(intake.notes.valid),
             blocks.block_length.eq(self.block_length),

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Module, Mux, Signal, Value, signed
+from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -11,6 +11,7 @@ from tauscope.hdl.pipeline import Delayed, Scan, register
 from tauscope.hdl.ports import pair_layout
 from tauscope.hdl.primitives import RAM_LATENCY
 from tauscope.hdl.window.folding import LEAD_CYCLES, WindowFolding
+from tauscope.hdl.window.intake import value_layout
 from tauscope.hdl.window.lane import (
     OUTPUT,
     PRODUCT_LATENCY,
@@ -19,6 +20,7 @@ from tauscope.hdl.window.lane import (
     phase_layout,
     table_layout,
 )
+from tauscope.hdl.window.quarters import mirrored_sums, term_of
 from tauscope.model.window.fixed_point import TABLE_BITS, table_size
 
 
@@ -35,8 +37,9 @@ class Transform(wiring.Component):
         super().__init__(
             {
                 "jobs": In(stream.Signature(JOB)),
-                "address": Out(range(shape.samples)),
-                "value": In(pair_layout(shape.sample_bits, shape.complex_input)),
+                "address": Out(range(folding.places)),
+                "mirrored": Out(range(folding.places)),
+                "value": In(value_layout(folding)),
                 "release": Out(1),
                 "done": Out(1),
                 "outputs": Out(data.ArrayLayout(OUTPUT, folding.lanes)),
@@ -69,16 +72,15 @@ class Transform(wiring.Component):
 
         term = Signal(range(folding.terms), reset_less=True)
         m.d.sync += term.eq(Mux(summing, term + 1, 0))
-        imaginary, sample = term[0] & shape.complex_input, self.value.real
+        m.d.sync += self.mirrored.eq(Mux(summing, self.mirrored - 1, folding.places - 1))
+        imaginary = term[0] & shape.complex_input
         m.d.comb += self.address.eq(term[int(shape.complex_input) :])
-        if shape.complex_input:
-            sample = Mux(Delayed(m, imaginary)[RAM_LATENCY], self.value.imag, sample)
-        sample = register(m, sample, signed(shape.sample_bits))
-        sample = Delayed(m, sample)[SAMPLE_LATENCY - RAM_LATENCY - 1]
         summed = Delayed(m, summing, reset=True)
         m.d.sync += self.done.eq(summed[PRODUCT_LATENCY] & ~summed[PRODUCT_LATENCY - 1])
 
-        lanes, band = [Lane(shape) for _ in range(folding.lanes)], self._count(m, loading, released)
+        lanes = [Lane(shape, folding.term_bits) for _ in range(folding.lanes)]
+        self._feed(m, lanes, imaginary)
+        band = self._count(m, loading, released)
         for index, lane in reversed(list(enumerate(lanes))):
             m.submodules[f"band{index}"] = lane
             with m.If(loading):
@@ -87,7 +89,6 @@ class Transform(wiring.Component):
             m.d.comb += [
                 lane.summing.eq(summing),
                 lane.imaginary.eq(imaginary),
-                lane.sample.eq(sample),
                 lane.adding.eq(summed[PRODUCT_LATENCY]),
                 lane.table.eq(self.table),
                 self.outputs[index].eq(lane.output),
@@ -98,6 +99,22 @@ class Transform(wiring.Component):
             self.entry.eq(lanes[0].entry),
         ]
         return m
+
+    def _feed(self, m: Module, lanes: list[Lane], imaginary: Value) -> None:
+        """Gives the lanes their samples, two cycles after the buffer has."""
+        shape, wait = self._folding.shape, SAMPLE_LATENCY - RAM_LATENCY
+        if self._folding.in_quarters:
+            sums = mirrored_sums(m, self.value)
+            for lane in lanes:
+                parity = lane.band.entry[0] ^ (lane.band.quarters[0] & table_size(shape) % 2)
+                is_odd = Delayed(m, parity)[wait]
+                m.d.comb += lane.samples.eq(Cat(term_of(m, each, is_odd) for each in sums))
+            return
+        sample = self.value.real
+        if shape.complex_input:
+            sample = Mux(Delayed(m, imaginary)[RAM_LATENCY], self.value.imag, sample)
+        sample = Delayed(m, register(m, sample, signed(shape.sample_bits)))[wait - 1]
+        m.d.comb += [lane.samples.eq(Cat(sample, sample)) for lane in lanes]
 
     def _count(self, m: Module, loading: Value, released: Delayed) -> Value:
         """The next band to be loaded into the lanes."""

@@ -18,9 +18,14 @@ MAX_PERIOD_TICKS = (1 << 32) - 1
 SAME_PERIOD = 1e-6
 # The most that a build may move the period. The bank's size is chosen before the move.
 MAX_PERIOD_ERROR = 0.01
+# Cycles that a gate's crossing from a doubled clock takes, beyond one for each sample.
+CROSSING_CYCLES = 16
 
 _DEFAULT_TRIGGER_WIDTH = 100e-9
 _EYE_MARGIN = 3e-9  # from `data_delay`: the ADC's own spread, and the pins' and wires'
+# Of an iCE40UP5K's input register, in IceStorm's timings; its hold time is 0. Only a doubled clock
+# is fast enough there for this to matter.
+_DOUBLED_SETUP = 3.2e-9
 # A falling edge leaves the next register half a cycle, so it is used only where it helps: where
 # the rising edge's margin is not ample, and its own is wider by this factor.
 _AMPLE_MARGIN, _WORTH_FALLING = 10e-9, 1.1
@@ -32,7 +37,8 @@ _OFFSET_SLACK = 1e-5  # of a period, or of as many samples as the longest bank h
 class BusTiming(NamedTuple):
     """When a parallel bus is read: `instants` are ticks from the ADC's clock edge, one a word.
 
-    The bus has been steady for `setup` seconds by then, and stays so for `hold`.
+    The bus has been steady for `setup` seconds by then, and stays so for `hold`. With a doubled
+    clock, `setup` is what the pin's register leaves of that time.
     """
 
     instants: tuple[float, ...]
@@ -53,7 +59,8 @@ class Sampling:
     """An ADC on a board whose core runs at `clock` Hz.
 
     The period timer counts ticks, `divider` to a conversion. A tick is a cycle of the core's
-    clock or, for an ADC clocked from outside at `external_rate`, one conversion.
+    clock or, for an ADC clocked from outside at `external_rate`, one conversion. It is one too if
+    the ADC's clock is `doubled`, at twice the core's; only a window's gate then reaches the core.
     `multiplexed` puts two parallel inputs on one bus. With `io_cells` the register at each pin
     is left to the board's I/O cells. A `stand_in` is the ideal parallel ADC, of any number of
     inputs, that a virtual board has where a real one could only replay.
@@ -66,10 +73,16 @@ class Sampling:
     multiplexed: bool = False
     io_cells: bool = False
     stand_in: bool = False
+    doubled: bool = False
+
+    @property
+    def has_own_clock(self) -> bool:
+        """Whether the timer and the port run on the ADC's clock."""
+        return self.doubled or self.adc.external_clock
 
     @property
     def timer_rate(self) -> float:
-        return self.external_rate or self.clock
+        return self.external_rate or self.clock * (1 + self.doubled)
 
     @property
     def period_ticks(self) -> int:
@@ -85,7 +98,7 @@ class Sampling:
         """Whole cycles that the core has for a period."""
         if self.external_rate:
             return int(self.clock * self.period * 0.999)  # two crystals never quite agree
-        return self.period_ticks
+        return self.period_ticks // (1 + self.doubled)
 
     @property
     def port(self) -> str:
@@ -112,7 +125,8 @@ class Sampling:
         instants = [max(round(sum(eye) / 2 - fraction) + fraction, 1 - fraction) for eye in eyes]
         setup = min(at - opens for at, (opens, _) in zip(instants, eyes, strict=True))
         hold = min(closes - at for at, (_, closes) in zip(instants, eyes, strict=True))
-        return BusTiming(tuple(instants), setup / rate - spread, hold / rate - spread)
+        setup = setup / rate - spread - self.doubled * _DOUBLED_SETUP
+        return BusTiming(tuple(instants), setup, hold / rate - spread)
 
     @property
     def reads_on_falling_edge(self) -> bool:
@@ -166,12 +180,19 @@ class Sampling:
             return self.clock >= 1.05 * self.external_rate
         if self.port == "replay":
             return True
-        if self.divider < max(2, adc.channels // adc.conversions):
+        if self.divider < max(2, adc.channels // adc.conversions) and not self.doubled:
             return False
         if self.port != "parallel":
             return self.half_bit_ticks > 0
         bus = self.bus_timing
+        if bus and self.doubled:
+            return bus.margin > 0
         return not bus or bus.margin + adc.data_spread >= _EYE_MARGIN
+
+
+def crossing_depth(samples: int) -> int:
+    """The words of RAM that take a gate from a doubled clock to the core's."""
+    return 1 << ((samples + CROSSING_CYCLES) // 2).bit_length()
 
 
 def nearest_sampling(adc: Adc, period: float, clock: float) -> Sampling:

@@ -143,7 +143,10 @@ def decode_result(shape: WindowShape, words: Sequence[int]) -> Packet:
 
 
 def _quarter_turn(shape: WindowShape) -> np.ndarray:
-    return np.round(AMPLITUDE * np.exp(-2j * np.pi * np.arange(table_size(shape)) / shape.samples))
+    """The sines are the cosines backwards, so that w[-i] is conj(w[i]) even where a half rounds."""
+    angles = 2 * np.pi * np.arange(table_size(shape) + 1) / shape.samples
+    cosines = np.round(AMPLITUDE * np.cos(angles))
+    return cosines[:-1] - 1j * cosines[:0:-1]
 
 
 def _spectra(shape: WindowShape, codes: np.ndarray, guards: Guards) -> Spectra:

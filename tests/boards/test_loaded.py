@@ -22,26 +22,17 @@ from tauscope.boards.plan import each_plan
 from tauscope.boards.sdf import longest_path
 from tauscope.boards.top import make_platform
 from tauscope.host.load import load_any_design
+from tauscope.model.window.fixed_point import window_outputs
 
 pytestmark = pytest.mark.slow
 needs_icestorm = pytest.mark.skipif(
     not ice40_bitstream.IS_AT_HAND, reason="IceStorm is not installed (Debian: fpga-icestorm)"
 )
 
-WINDOW = """
-period = 100e-6
-pulse = {shape = "gaussian", width = 0.4e-6, carrier = 5e6}
-sampler = {rate = 19.5e6, samples = "real"}
-timing.window = [8e-6, 16e-6]
-
-[transmit]
-frequency = 4.875e6
-code = "+++--+-"
-dead_time = 20e-9
-damping = 500e-9
-negative_idle = "high"
-enable_idle = "low"
-"""
+GAUGE = (EXAMPLES.parent / "bench" / "setups" / "window-60.toml").read_text()
+WINDOW = GAUGE.replace(
+    "[transmit]", '[transmit]\ncode = "+++--+-"\nnegative_idle = "high"\nenable_idle = "low"'
+)
 FAST_BANK = """
 period = 0.2e-6
 pulse.shape = "dirac"
@@ -110,26 +101,30 @@ def test_the_gauge_builds_for_the_icebreaker_and_its_bitstream_is_the_model(taus
 
 
 @needs_icestorm
-def test_an_icebreakers_bitstream_with_a_window_and_a_transmitter(tmp_path):
+def test_an_icebreakers_bitstream_at_60_ms_with_a_window_and_a_transmitter(tmp_path):
     design, report = built(WINDOW, "icebreaker", tmp_path)
     plan = report.plan
     verilog, factor = ice40_bitstream.chip_verilog(
         ice40_bitstream.unpack(report.bitstream, tmp_path)
     )
-    assert factor * plan.board.oscillator == report.clock == 39e6
+    assert factor * plan.board.oscillator == 2 * report.clock == plan.sample_rate == 60e6
 
     bench = chip_bench(design, plan, verilog)
     assert not any(active_pins(bench.board).values())
-    driver, gates = on_the_pins(bench, design, 100)
-    assert_are_the_models(list(islice(driver.measure(50), 2)), driver.design, gates, 50)
+    driver, gates = on_the_pins(bench, design, 6)
+    assert_are_the_models(list(islice(driver.measure(3), 1)), driver.design, gates, 3)
     assert sends_its_burst(bench)
-    assert np.array_equal(driver.snapshot(3)[0], gates[:3])
+    codes = gates // 16  # so quiet that no bit is cut
+    bench.board.cue(codes, driver.settle, driver.timing.offset)
+    for shot, reading in zip(window_outputs(design.shape, codes), driver.measure(1), strict=False):
+        assert np.array_equal(reading.result.block.total, shot) and not reading.notices
+    assert np.array_equal(driver.snapshot(1)[0], codes[:1])
     assert not any(active_pins(bench.board).values())
 
     bench = chip_bench(
         design, plan, with_pins_swapped(verilog, plan.board, plan.board.transmit[:3:2])
     )
-    next(on_the_pins(bench, design, 4)[0].measure(1))
+    next(on_the_pins(bench, design, 1)[0].measure(1))
     assert not sends_its_burst(bench)
 
 

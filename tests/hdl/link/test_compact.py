@@ -30,6 +30,7 @@ from tauscope.model.window.fixed_point import (
 from tauscope.model.words import Packet
 from tauscope.sim.virtual_board import VirtualBoard, virtual_instrument
 
+GAUGES = {"ulx3s-25f": "examples/steel/setup.toml", "icebreaker": "bench/setups/window-60.toml"}
 WALL = 12e-3
 # Delays and amplitudes: a delay line's echo, and the wall's.
 ECHOES = [
@@ -81,16 +82,22 @@ def test_the_self_test_goes_through_the_packer(block):
     assert [wrong for _, wrong in checked] == [0] * 9
 
 
+def cut(shot, bits):
+    """What docs/protocol.md says that a host makes of a shot's bands."""
+    parts = shot.view(float)
+    step = 2 ** max(0, int(np.maximum(parts, -parts - 1).max()).bit_length() + 1 - bits)
+    return (parts // step * step + step // 2).view(complex)
+
+
 def test_a_loud_shot_is_cut_to_the_middle_of_its_step_and_further_if_the_link_is_behind():
     driver, gates = on_the_pins(Bench(gauge()), gauge(), 8)
     least, kept = live_form(gauge(), 1).shot_bits, []
     for reading in islice(driver.measure(1), 12):
         shot, block = gates[reading.result.sequence % 8][None], reading.result.block
-        exact = window_outputs(gauge().shape, shot)[0].view(float)
-        size = int(np.maximum(exact, -exact - 1).max()).bit_length() + 1
-        for bits in (least, least + 1):
-            step = 2 ** (size - bits)
-            kept += [bits] * np.array_equal(block.total.view(float), (exact // step + 0.5) * step)
+        exact = window_outputs(gauge().shape, shot)[0]
+        kept += [
+            bits for bits in (least, least + 1) if np.array_equal(block.total, cut(exact, bits))
+        ]
         assert np.array_equal(block.powers, block.total.real**2 + block.total.imag**2)
     assert len(kept) == 12 and (kept[0], kept[-1]) == (least + 1, least)
 
@@ -146,25 +153,40 @@ def test_a_packer_that_overlooks_a_sign_is_caught(monkeypatch):
     assert next(self_test(Driver(Bench(gauge(), board).connect(), gauge()), 2))[1]
 
 
-@pytest.fixture(scope="module", params=[("examples/steel/setup.toml", "ulx3s-25f")], ids=str)
+@pytest.fixture(scope="module", params=GAUGES.items(), ids=GAUGES)
 def steel_board(request):
-    setup, board = request.param
+    board, setup = request.param
     design = load_any_design(EXAMPLES.parent / setup)
     plan = next(each_plan(design, BOARDS[board]))
     assert reading_rate(design, plan) >= 1000 == round(1 / plan.sampling.period)
     return Bench(design, board_of(plan))
 
 
-def steel_shots(design, peak, noise, shots):
+def steel_shots(design, peak, noise, shots, echoes=ECHOES):
     """Gates of codes, and their bands without the noise."""
     times = design.start + np.arange(design.shape.samples) / design.setup.sample_rate
-    clean = sum(peak * size * steel.gaussian(times - delay) for delay, size in ECHOES)
+    clean = sum(peak * size * steel.gaussian(times - delay) for delay, size in echoes)
     noisy = clean + np.random.default_rng(0).normal(0, noise, (shots, len(times)))
     return np.rint(noisy), window_outputs(design.shape, clean[None])
 
 
 def decibels(powers, other):
     return 10 * np.log10(np.mean(powers) / np.mean(other))
+
+
+@pytest.mark.parametrize("setup", GAUGES.values())
+@pytest.mark.parametrize(
+    ("full_scale_echoes", "noise", "bonus"), [(1, LOUD[1], 0), (2, LOUD[1], 1), (5, 1, 1)]
+)
+def test_the_bits_that_are_cut_cost_under_a_tenth_of_a_decibel(
+    setup, full_scale_echoes, noise, bonus
+):
+    design = load_any_design(EXAMPLES.parent / setup)
+    echoes = [(delay, 1) for delay, _ in ECHOES[:full_scale_echoes]] + ECHOES[full_scale_echoes:]
+    codes, clean = steel_shots(design, LOUD[0], noise, 200, echoes)
+    exact, bits = window_outputs(design.shape, codes), live_form(design, 1).shot_bits + bonus
+    sent = [cut(shot, bits) for shot in exact]
+    assert 0 < decibels(np.abs(sent - clean) ** 2, np.abs(exact - clean) ** 2) < 0.1
 
 
 @pytest.mark.slow

@@ -20,6 +20,9 @@ FOLDINGS = {
     "real": WindowFolding(WindowShape(100, 22, 5, complex_input=False), lanes=2),
     # The sums set the pace, the table fills its addresses, and the bands cross 0.
     "complex": WindowFolding(WindowShape(32, -2, 6, True, sample_bits=16), lanes=3, buffers=2),
+    # A quarter has an odd length, a lane has bands of either parity, and the table rounds a half.
+    "quarters": WindowFolding(WindowShape(60, 12, 5, False), lanes=3, buffers=2, in_quarters=True),
+    "least quarters": WindowFolding(WindowShape(8, 1, 2, False, sample_bits=2), in_quarters=True),
     "least": WindowFolding(WindowShape(8, 11, 1, complex_input=False, sample_bits=2)),
 }
 
@@ -52,7 +55,9 @@ def words(shape, codes):
     return band_words(next(accumulate_window(shape, [codes], [len(codes)])))
 
 
-@pytest.mark.parametrize("name", ["real", "complex", pytest.param("least", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * ("least" in name)) for name in FOLDINGS]
+)
 def test_every_word_is_the_models(name):
     folding = FOLDINGS[name]
     codes, size = shots(folding.shape, 7, beyond=5), len(tap_words(folding.shape))

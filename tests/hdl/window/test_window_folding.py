@@ -1,11 +1,12 @@
 """What the planner gives a window on each board, and what it refuses."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from tauscope.boards.catalog import BOARDS
-from tauscope.boards.plan import fitting_boards, plan_builds
+from tauscope.boards.plan import fitting_boards, plan_builds, reading_rate
 from tauscope.hdl.core.folding import Budget
 from tauscope.hdl.window.folding import choose_window_folding
 from tauscope.host.load import load_front_end
@@ -33,6 +34,8 @@ def gauge(rate, period=1e-3, end=28e-6):
         ("ulx3s-25f", 50e6, 1e-3),
         ("ulx3s-25f", 65e6, 1e-3),
         ("icebreaker", 20e6, 1e-3),
+        ("icebreaker", 50e6, 1e-3),
+        ("icebreaker", 60e6, 1e-3),
         ("ulx3s-25f", 65e6, 2**22 / 65e6),
     ],
 )
@@ -42,6 +45,25 @@ def test_the_gauge_fits_with_its_adc_on_the_pins(board, rate, period):
     assert board in fitting_boards(design) and plan.sampling.adc.module == "ad9226"
     assert plan.sample_rate == pytest.approx(rate, rel=0.01) and plan.folding.multipliers == 2
     assert plan.memory_samples >= design.shape.samples
+    assert plan.compact and reading_rate(design, plan) >= 1000
+
+
+def test_the_icebreakers_read_margin_leaves_out_what_its_input_register_needs():
+    """An AD9226 settles 11.75 ns after the edge with the default delays, and the UP5K needs 3.2."""
+    plans = [plan_builds(gauge(rate), BOARDS["icebreaker"])[0] for rate in (60e6, 63.75e6)]
+    margins = [plan.sampling.bus_timing.margin for plan in plans]
+    assert margins == pytest.approx([1.72e-9, 0.74e-9], abs=1e-11)
+    assert [sum("margin" in text for text in plan.warnings) for plan in plans] == [0, 1]
+
+
+def test_a_core_that_has_no_time_to_pack_each_shot_says_so_in_its_reading_rate():
+    design = gauge(50e6)
+    plan = plan_builds(design, BOARDS["icebreaker"])[0]
+    hurried = replace(
+        plan, sampling=replace(plan.sampling, adc=replace(plan.sampling.adc, conversions=44_000))
+    )
+    assert reading_rate(design, hurried) == pytest.approx(0.5 / hurried.sampling.period)
+    assert reading_rate(design, replace(plan, compact=False)) == pytest.approx(159, abs=1)
 
 
 @pytest.mark.parametrize(
@@ -58,6 +80,8 @@ def test_less_silence_takes_more_lanes_or_a_second_buffer(share, cycles, lanes, 
     [
         ("icebreaker", (20e6, 1e-3, 300e-6), r"needs \d+ block RAMs.*shorten `timing.window`"),
         ("icebreaker", (20e6, 30e-6), "too fast for its multipliers.*shorter `timing.window`"),
+        ("icebreaker", (60e6, 0.3e-3), "too fast for its multipliers.*shorter `timing.window`"),
+        ("icebreaker", (60e6, 1e-2, 45e-6), r"needs \d+ block RAMs.*shorten `timing.window`"),
         ("ulx3s-85f", (50e6, 1e-2, 3e-3), "block RAMs.*fits no supported board"),
     ],
 )

@@ -7,12 +7,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from link_bench import EXAMPLES, example, fresh_board, is_exact, noise
-from released import SECOND, Release
+from released import SECOND, THIRD, Release
 from said import noted, warned
+from window_bench import DELAYS, SETUP, gauge
 
 from tauscope.host.load import load_design
 from tauscope.host.sources.board.connection import open_connection
 from tauscope.host.sources.board.driver import Driver, settling_periods
+from tauscope.host.sources.board.stored import codes_of, synthetic_stored
 from tauscope.host.sources.capture import synthetic_capture
 from tauscope.host.sources.recording import read_recording
 from tauscope.model.datapath import accumulate
@@ -34,6 +36,7 @@ with open_terminal(board) as terminal:
     print(terminal.name, flush=True)
     sys.stdin.read()
 """
+RELEASED_WINDOW = RELEASED_BOARD.replace("load_design", "load_any_design").replace(".bank.", ".")
 
 
 @pytest.fixture(scope="module")
@@ -92,6 +95,41 @@ def test_todays_host_runs_the_released_board(release, tauscope):
     assert [line["bit_exact"] for line in tested] == [True] * 4
     assert block.total is None
     assert np.array_equal(block.real, next(accumulate(design.bank, [codes], [30])).real)
+
+
+@pytest.mark.slow
+def test_a_released_host_takes_over_a_board_that_sends_compact_frames(tauscope, tmp_path):
+    release, setup, design = Release(tmp_path / "release", THIRD), tmp_path / "setup.toml", gauge()
+    setup.write_text(SETUP)
+    codes = codes_of(synthetic_stored(design.front_end), design, 0, 8)
+    with open_terminal(fresh_board(design)) as terminal:
+        run = ("run", setup, "--port", terminal.name, "--block", 1, "--blocks", 2, "--json")
+        with open_connection(terminal.name) as connection:
+            driver = Driver(connection, design)
+            terminal.cue(codes, driver.settle, driver.timing.offset)
+            assert driver.is_compact and next(driver.measure(1))
+        outcomes = [release(*run)]
+        assert release(*run, "--self-test")[0] == 0
+        lines = tauscope(*run, "--record", tmp_path / "run").objects
+
+    again = tauscope("estimate", setup, tmp_path / "run", "--json").objects
+    assert np.array_equal(delays(again), delays(lines))
+    for status, out, err in (*outcomes, release("estimate", setup, tmp_path / "run", "--json")):
+        assert status == 0, err
+        found = delays(map(json.loads, out.splitlines()))
+        assert found == pytest.approx(np.array([DELAYS] * 2), abs=6e-9)
+
+
+@pytest.mark.slow
+def test_todays_host_asks_a_released_window_for_no_compact_frames(tauscope, tmp_path):
+    release, setup = Release(tmp_path / "release", SECOND), tmp_path / "setup.toml"
+    setup.write_text(SETUP)
+    with release.start(RELEASED_WINDOW, setup) as board:
+        port = board.stdout.readline().strip()
+        assert port, board.stderr.read()
+        run = ("run", setup, "--port", port, "--block", 1, "--blocks", 2, "--json")
+        assert [line["bit_exact"] for line in tauscope(*run, "--self-test").objects] == [True] * 2
+        assert [line["periods"] for line in tauscope(*run).objects] == [1, 1]
 
 
 @pytest.mark.slow
