@@ -1,7 +1,7 @@
 """The compressed trace of a block, its noise floor and its peaks."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy
@@ -108,7 +108,7 @@ class Profile:
     @cached_property
     def steep(self) -> "Profile":
         """The same behind a taper that keeps each echo to its own cells."""
-        return replace(self, taper=np.kaiser(len(self.taper), _STEEP_KAISER))
+        return replace(self, taper=_steep_taper(len(self.taper)))
 
     @cached_property
     def least_noise(self) -> float:
@@ -155,6 +155,11 @@ class Profile:
         power = np.maximum.reduceat(self.power(points)[within % points], starts)
         delays = self.origin + (within[starts] + (stride - 1) / 2) * step
         return delays, power / np.mean(self.compressor.shape * self.taper) ** 2
+
+
+@lru_cache(maxsize=4)
+def _steep_taper(bands: int) -> np.ndarray:
+    return np.kaiser(bands, _STEEP_KAISER)
 
 
 def noise_floor(power: np.ndarray, parts: int, quiet: float = _QUIET) -> float:

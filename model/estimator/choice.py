@@ -80,7 +80,12 @@ def with_noise(evidence: Evidence, trust: Trust, most: int) -> Subspace:
     """One shot's noise is what so many paths at most leave of it."""
     whole = evidence.whole
     if whole.noise_freedom <= 0 and whole.rank == 1 and whole.energy:
-        whole = Search(whole, trust, Wanted(most=most)).with_own_noise()
+        wanted, plain = Wanted(most=most), None
+        if evidence.floor:
+            plain = Search(
+                whole.with_noise(*evidence.floor), trust, wanted
+            ).with_noise_between_peaks()
+        whole = plain or Search(whole, trust, wanted).with_own_noise()
         # Dense echoes pass for noise in a fit, but leave the rest of the profile quiet.
         if evidence.floor and evidence.floor[0] < whole.noise / FAR_QUIETER:
             whole = whole.with_noise(*evidence.floor)

@@ -222,4 +222,7 @@ def _student(freedom: float) -> float:
 def _damped_solve(matrix: np.ndarray, right: np.ndarray, damping: float) -> np.ndarray:
     damped = matrix.copy()
     damped.flat[:: len(matrix) + 1] += max(damping, 1e-15) * np.diagonal(matrix) + 1e-200
-    return np.linalg.solve(damped, right)
+    try:
+        return np.linalg.solve(damped, right)
+    except np.linalg.LinAlgError:  # two paths at one delay, and a damping that rounding has lost
+        return np.linalg.lstsq(damped, right)[0]

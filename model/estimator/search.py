@@ -1,7 +1,7 @@
 """Finds the fewest paths that leave only noise, if the echoes are the pulse's own shape."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ _BATCH = 0.1  # peaks within 10 dB of the highest are added together
 _MOST_SHADOWED = 3  # more of them trace an echo's shape, unless ESPRIT finds them all at once
 _CLEARLY_NEEDED = 4  # times the limit: moving the other paths cannot make up for such a path
 _NO_ROOM = 1e-4  # keeps the scan finite on top of a path
+_BANDS_A_PEAK, _ON_ITS_OWN = 6, 2.0  # bands for each, and cells between any two
 _PATH_COST = 9  # nats: about what an unknown gain and delay cost
 
 
@@ -143,8 +144,27 @@ class Search:
         """For one snapshot and no measure of its noise: what the likeliest paths leave of it."""
         self.run()
         fits = (fit for fit in self._tried if fit.freedom > 0 and cancellation(fit) < CANCELLING)
-        fit = min([self._nothing, *fits], key=_unlikeliness)
-        return self.subspace.with_noise(fit.cost / fit.freedom * self._manifold.parts, fit.freedom)
+        return _with_its_noise(min([self._nothing, *fits], key=_unlikeliness))
+
+    def with_noise_between_peaks(self) -> Subspace | None:
+        """The same from a guess at the noise, in a small part of the time. None unless a few peaks,
+        each on its own, explain the snapshot and leave no other."""
+        fit, manifold = self._nothing, self._manifold
+        # A path pays for itself if it takes this share off the cost.
+        share = 1 - np.exp(-2 * _PATH_COST / (manifold.parts * manifold.size))
+        most = min(manifold.size // _BANDS_A_PEAK, self.most)
+        while True:
+            least = max(share * min(fit.cost, fit.noise_limit), self.tolerance)
+            if not len(peaks := self._peaks(fit, least, most + 1, least)):
+                break
+            delays = np.append(fit.delays, peaks)
+            if len(delays) > most or closest_pair(delays)[1] < _ON_ITS_OWN * manifold.cell:
+                return None
+            fit = refine(self.subspace, delays)
+        weakest = usefulness(fit).min(initial=np.inf)
+        if not (fit.paths and self.explains(fit)) or weakest < share * (fit.cost + weakest):
+            return None
+        return replace(_with_its_noise(fit), starts=(fit.delays,))
 
     def _worth(self, spare: int) -> float:
         """What a path must explain, if it leaves so many beyond those that were asked for."""
@@ -215,6 +235,11 @@ class Search:
             )
         fewer = min(map(self._refine, starts), key=_cost)
         return fewer if fewer.cost - fit.cost <= worth else None
+
+
+def _with_its_noise(fit: Fit) -> Subspace:
+    parts = fit.subspace.manifold.parts
+    return fit.subspace.with_noise(fit.cost / fit.freedom * parts, fit.freedom)
 
 
 def _cost(fit: Fit) -> float:

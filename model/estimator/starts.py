@@ -27,6 +27,7 @@ def first_delays(
 ) -> Iterator[np.ndarray]:
     """So many delays, or else as many as the rank after smoothing, if that is up to `most`."""
     manifold = subspace.manifold
+    yield from (delays for delays in subspace.starts if len(delays) == paths or not paths)
     yield from (delays for delays in manifold.hints if len(delays) <= most and not paths)
     bands = manifold.to_bands @ subspace.outputs
     if paths and subspace.rank >= paths:

@@ -38,6 +38,7 @@ class Subspace:
     noise_freedom: float
     is_coloured: bool
     has_mean: bool = False
+    starts: tuple[np.ndarray, ...] = ()  # delays that are known to fit it well
 
     @property
     def is_steady(self) -> bool:

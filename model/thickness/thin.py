@@ -13,7 +13,7 @@ OVERLAPPING = 3.3  # cells of spacing, below which the echoes' peaks pull on eac
 LEAST_SPACING = 0.95  # cells: closer echoes are one that rings
 _TRIED = np.arange(0.25, OVERLAPPING + 0.3, 0.05)
 _LENGTH, _SPAN = 32, 96  # cells that are fitted, and that a train may fill
-_FREQUENCIES = fft.fftfreq(_SPAN)
+_FREQUENCIES, _RUN = fft.fftfreq(_SPAN), 8  # a run of so many is evenly spaced
 _MISFIT, _CLIPPED_MISFIT = 0.03, 0.3  # of the trace, that no fit is expected to explain
 _EXPLAINED = 0.8  # of the ringing's energy
 _LASTING = 0.4  # from one echo to the next: a probe's own ringing fades faster
@@ -24,6 +24,14 @@ _OWN_TONE = 0.08  # of the probe's frequency
 _NAMES = _START, _SPACING, _DECAY, _LOSS = range(4)
 _STEPS = np.vstack([np.zeros(4), 1e-4 * np.eye(4)])
 _SPREADS = np.array([0.5, 0.5, 1.0, 0.5])
+
+
+def _delayed(times: np.ndarray, cycles: float | np.ndarray) -> np.ndarray:
+    """exp(j2π (`cycles` - f `times`)) at the frequencies, as products of a few exponentials."""
+    coarse = np.exp(2j * np.pi * (cycles - times * _FREQUENCIES[::_RUN]))
+    fine = np.exp(-2j * np.pi * times * _FREQUENCIES[:_RUN])
+    products = coarse[..., None] * fine[..., None, :]
+    return products.reshape(*products.shape[:-2], _SPAN)
 
 
 class _Ringing:
@@ -45,26 +53,33 @@ class _Ringing:
         misfits = np.where(spoilt, _CLIPPED_MISFIT, _MISFIT) * sizes
         self.weights = (self.noise + misfits**2) ** -0.5 * (has_onset | (self.after > 4))
 
-    def columns(self, values: np.ndarray, signs: np.ndarray, counts: np.ndarray) -> np.ndarray:
-        """For rows of `values`: the lead and the train, as (rows, cells, 2)."""
+    def columns(
+        self, values: np.ndarray, signs: np.ndarray, counts: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For rows of `values`: the lead and the train, in each cell."""
         start, spacing, decay, loss = (values[..., name, None] for name in _NAMES)
-        logs = np.minimum(decay + loss * _FREQUENCIES, -1e-3) + 1j * np.pi * (signs < 0)[..., None]
-        logs = logs - 2j * np.pi * (_FREQUENCIES + self.carrier) * spacing
-        lead = self.shape * np.exp(-2j * np.pi * _FREQUENCIES * (start - self.first))
-        ratio = np.exp(logs)
-        train = lead * ratio * (1 - np.exp(logs * counts[..., None])) / (1 - ratio)
-        return fft.ifft(np.stack(np.broadcast_arrays(lead, train), -1), axis=-2)[
-            ..., : len(self.values), :
-        ]
+        nepers = np.minimum(decay + loss * _FREQUENCIES, -1e-3)
+        cycles = (signs < 0)[..., None] / 2 - self.carrier * spacing
+
+        def after(trips: float | np.ndarray) -> np.ndarray:
+            return np.exp(nepers * trips) * _delayed(spacing * trips, cycles * trips)
+
+        lead, ratio = self.shape * _delayed(start - self.first, 0.0), after(1.0)
+        train = lead * ratio / (1 - ratio) * (1 - after(counts[..., None]))
+        return fft.ifft(lead)[..., : len(self.values)], fft.ifft(train)[..., : len(self.values)]
 
     def misses(self, *model: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What the best two gains leave, in deviations, and those gains."""
-        columns, seen = self.columns(*model) * self.weights[:, None], self.values * self.weights
-        adjoint = columns.conj().swapaxes(-1, -2)
-        normal = adjoint @ columns
-        normal += 1e-9 * np.eye(2) * np.trace(normal, axis1=-2, axis2=-1)[..., None, None] + 1e-300
-        gains = np.linalg.solve(normal, (adjoint @ seen)[..., None])
-        return seen - (columns @ gains)[..., 0], gains[..., 0]
+        lead, train = (each * self.weights for each in self.columns(*model))
+        seen, shared = self.values * self.weights, np.vecdot(lead, train)
+        of_lead, of_train = np.vecdot(lead, lead).real, np.vecdot(train, train).real
+        ridge = 1e-9 * (of_lead + of_train) + 1e-300
+        of_lead, of_train, in_lead = of_lead + ridge, of_train + ridge, np.vecdot(lead, seen)
+        rest = np.vecdot(train, seen) - shared.conj() * (in_lead / of_lead)
+        later = rest / (of_train - np.abs(shared) ** 2 / of_lead)
+        first = (in_lead - shared * later) / of_lead
+        left = seen - first[..., None] * lead - later[..., None] * train
+        return left, np.stack([first, later], axis=-1)
 
     def costs(self, *model: np.ndarray) -> np.ndarray:
         return np.sum(np.abs(self.misses(*model)[0]) ** 2, axis=-1)

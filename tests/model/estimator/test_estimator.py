@@ -18,6 +18,7 @@ from scenes import (
 from tauscope.model.bank.prediction import predict
 from tauscope.model.core.sums import Sums
 from tauscope.model.errors import InputError
+from tauscope.model.estimator.refine import _damped_solve
 
 SAMPLES = ["real", "complex"]
 
@@ -142,3 +143,8 @@ def test_the_predicted_noise_limit_is_what_one_path_meets(rng):
 def test_a_block_of_another_design_is_refused():
     with pytest.raises(InputError, match="17 by 17"):
         reference(3)[1].estimate(Sums(np.eye(4), None, 10))
+
+
+def test_a_step_for_two_paths_at_one_delay_is_no_error():
+    twins = np.array([[1, 1 + 1e-15], [1 + 1e-15, 1]])  # singular once it is damped
+    assert _damped_solve(twins, np.ones(2), 0) == pytest.approx([0.5, 0.5])

@@ -6,6 +6,7 @@ from shots import GAUGE, LOW_RATE, SONAR, chirp, filtered_box, noisy, probe, sho
 
 from tauscope import measure
 from tauscope.host.load import load_any_design
+from tauscope.model.estimator.search import Search
 from tauscope.model.window.prediction import predict_window
 
 
@@ -192,3 +193,17 @@ def test_forty_eight_bands_on_request_and_a_warning_where_they_miss_the_pulse(tm
     check(*measure(setup, noisy(shot(probe, 50e6, 50_000, INSIDE), 2, 0.01)), INSIDE, 20e-9)
     off = load_any_design(written(tmp_path, GAUGE + "[bank]\nbands = 48\nfirst_band = 2\n"))
     assert warned(off) == ["bands-miss-pulse"]
+
+
+def test_a_single_shot_of_clear_echoes_needs_no_search_for_its_noise(tmp_path, monkeypatch):
+    echoes, setup = INSIDE | {19e-6: 0.02}, written(tmp_path, GAUGE)
+    shots = noisy(shot(probe, 50e6, 2000, echoes), 6, 0.002).T
+    with monkeypatch.context() as patch:
+        patch.setattr(Search, "with_noise_between_peaks", lambda _: None)
+        searched = list(measure(setup, shots, 1, traces=True))
+    monkeypatch.delattr(Search, "with_own_noise")
+    for result, other in zip(measure(setup, shots, 1, traces=True), searched, strict=True):
+        check(result, dict(sorted(echoes.items())), 2e-8)
+        for path, twin in zip(result.paths, other.paths, strict=True):
+            assert path.delay == pytest.approx(twin.delay, abs=0.1 * twin.delay_std)
+            assert path.delay_std == pytest.approx(twin.delay_std, rel=0.02)
