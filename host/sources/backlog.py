@@ -90,7 +90,6 @@ class Backlog:
             for block, end in blocks:
                 self.put(block, end)
                 while self.must_wait() and not self._is_closed:
-                    self._pace.held_back()
                     time.sleep(_LOOK_EVERY)
                 if self._is_closed:
                     break

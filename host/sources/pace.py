@@ -20,6 +20,7 @@ _SPAN = 0.25  # seconds, of which each gives its least lag
 _SPANS = 3  # in a row, that must agree
 _TOLERANCE = 0.02  # of the time between them
 _MOST_MISSES = 12  # spans; lost samples and a busy machine spoil fewer
+_DRIFT = 5e-4  # by which two crystals may differ
 _CHOKED = 0.05  # seconds of lag beyond the usual
 _MOST_ARRIVALS = 1 << 16
 
@@ -58,7 +59,7 @@ class Pace:
             self._span: _Span | None = None
             self._free: deque[_Span] = deque(maxlen=_SPANS)
             self._usual_lag, self._misses = inf, _MOST_MISSES
-            self._latest, self._is_choked = -inf, False
+            self._latest, self._is_choked, self._was_hindered = -inf, False, False
 
     @property
     def is_live(self) -> bool:
@@ -87,6 +88,8 @@ class Pace:
         lag = at - seconds
         with self._lock:
             if (over := self._span) and at - over.start >= _SPAN:
+                self._usual_lag += _DRIFT * (at - over.start)
+                self._was_hindered = not over.is_unhindered
                 self._judge(over)
                 if at - self._latest > _SPAN and not (over.was_held or self._keeps_clock):
                     self._usual_lag = lag  # it paused by itself
@@ -117,7 +120,8 @@ class Pace:
             # Later samples show that it is this old at least.
             arrived, lag = self._arrivals[0]
             # Earlier ones show how long it may have waited where it could not be seen.
-            if self._keeps_clock or (self._span and not self._span.is_unhindered):
+            is_hindered = self._was_hindered or (self._span and not self._span.is_unhindered)
+            if self._keeps_clock or is_hindered:
                 lag = min(lag, self._usual_lag)
         return max(self.clock() - lag - min(seconds, arrived), 0.0)
 

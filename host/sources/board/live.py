@@ -28,6 +28,7 @@ from tauscope.model.words import MAX_BLOCK
 
 _BLOCK_SECONDS = 0.2
 _LEAST_BLOCK = 16
+_AWAY = 0.005  # seconds beyond a block, after which others have waited in the port
 _VIRTUAL_SAMPLES = 1 << 24
 
 
@@ -115,11 +116,15 @@ def _timed(
     seconds = 0.0
     for reading in readings:
         seconds += (1 + reading.dropped) * reading.result.block.periods * period
-        if pace:
-            if any(each.code in ("board-reset", "watchdog") for each in reading.notes):
-                pace.begin_again()
-            pace.arrived(seconds)
+        if not pace:
+            yield reading, seconds
+            continue
+        if any(each.code in ("board-reset", "watchdog") for each in reading.notes):
+            pace.begin_again()
+        pace.arrived(seconds, at := pace.clock())
         yield reading, seconds
+        if pace.clock() - at > _AWAY + reading.result.block.periods * period:
+            pace.held_back()
 
 
 def default_block(design: AnyDesign) -> int:

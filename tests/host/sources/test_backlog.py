@@ -138,7 +138,15 @@ def test_a_board_s_dropped_blocks_count_as_time_and_a_reset_begins_it_anew(notes
         yield Reading(Packet(SHOT, 0, 0, 0, 0), notes=notes)
 
     *_, (_, end) = _timed(readings(), PERIOD, pace)
-    assert end == pytest.approx(2.001) and pace.age(end) == pytest.approx(age, abs=1e-6)
+    assert end == pytest.approx(2.001) and pace.age(end) == pytest.approx(age, abs=0.005)
+
+
+def test_a_board_s_blocks_that_waited_in_the_port_are_old():
+    now = [0.0]
+    pace = Pace("keep", lambda: now[0])
+    for _, end in _timed([Reading(Packet(SHOT, 0, 0, 0, 0))] * 500, PERIOD, pace):
+        assert pace.age(end) == pytest.approx(now[0] + PERIOD - end, abs=0.011)
+        now[0] += 0.01
 
 
 @pytest.fixture

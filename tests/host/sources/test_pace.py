@@ -85,6 +85,11 @@ def test_a_reader_that_cannot_keep_up_does_not_take_a_live_source_for_a_slow_one
     assert pace.is_live and pace.age(writer.seconds) == pytest.approx(4, abs=0.1)
 
 
+def test_a_slow_crystal_does_not_age_the_samples_though_the_pace_cannot_be_judged():
+    writer = Writer("drop")
+    assert writer.write(3600, 0.9998, burst=0.5, is_held=True).age(writer.seconds) < 0.1
+
+
 def test_after_lost_samples_the_age_is_soon_right_again():
     writer = Writer()
     writer.write(2)
