@@ -47,7 +47,8 @@ bench-host: .venv/installed-bench
 	    $(BIN)/python bench/$$name.py || status=1; done; exit $$status
 
 bench-fpga: .venv/installed-bench
-	$(BIN)/python bench/fpga.py
+	status=0; for name in small_board fpga; do \
+	    $(BIN)/python bench/$$name.py || status=1; done; exit $$status
 
 clean:
 	rm -rf build

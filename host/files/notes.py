@@ -31,7 +31,7 @@ class Notes(BaseModel):
     `start` is the time of the first sample, and `traces` says that each column is one shot.
     """
 
-    model_config = ConfigDict(allow_inf_nan=False)
+    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
 
     format: int = FORMAT_VERSION
     period: float | None = None
