@@ -20,8 +20,9 @@ from tauscope.model.designs import AnyDesign
 from tauscope.model.setup import Setup
 
 # Seconds that a thread may keep the interpreter from another. The usual 5 ms, at each of a
-# source's calls to NumPy, would add up to more than a result may take.
-_TURN = 5e-4
+# source's calls to NumPy, would add up to more than a result may take. Far less costs a busy
+# machine more than it saves.
+_TURN = 2e-3
 
 
 @dataclass(frozen=True, eq=False)
