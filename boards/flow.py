@@ -223,7 +223,9 @@ def lay_out(board: Board, clock: float, folder: Path, seed: int) -> Routing:
     clocks = sorted(found["fmax"].values(), key=lambda each: abs(each["constraint"] * 1e6 - clock))
     if not clocks or abs(clocks[0]["constraint"] * 1e6 / clock - 1) > 0.005:
         raise ToolError(f"nextpnr did not time the core's clock; see {report.with_suffix('.log')}")
-    fmax = clocks[0]["achieved"] * 1e6
+    # An ADC's clock at twice the core's comes from the same PLL, so it limits that too.
+    doubled = (each for each in clocks if abs(each["constraint"] * 1e6 / clock - 2) < 0.01)
+    fmax = min([clocks[0]["achieved"], *(each["achieved"] / 2 for each in doubled)]) * 1e6
     if lag := board.chip.multiplier_lag:
         delays = report.with_suffix(".sdf").read_text()
         fmax = min(fmax, 1 / (longest_path(delays, _CELLS[board.family]["multipliers"]) + lag))

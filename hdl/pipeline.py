@@ -1,6 +1,9 @@
 """Registers, trees and counters from which the bank and the accumulator are made."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import reduce
+from operator import or_
 from typing import Any
 
 from amaranth import Cat, Module, Mux, Signal, Value
@@ -8,6 +11,8 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from tauscope.hdl.core.grids import CLUSTER
+
+_LUT_INPUTS = 4
 
 
 def register(m: Module, value: Any, shape: Any = None, *, reset: bool = False) -> Any:
@@ -55,48 +60,40 @@ def gather(
 ) -> tuple[Value, int]:
     """Picks `words[unit, word]` from rows or lanes whose clusters each run one cycle later.
 
-    Returns it with its latency, counted from cluster 0. The choice must stand from one cycle
+    Returns it with its latency, counted from cluster 0. The choice must stand from two cycles
     before the word is there until it has come out.
+
+    Each pair of words has a register, whose own reset clears it unless one of them is chosen. ORing
+    those takes a quarter fewer LUTs than multiplexers would.
     """
-    bits = len(word) + (CLUSTER - 1).bit_length()
-    choice = Delayed(m, register(m, Cat(word, unit), max(bits, len(word) + len(unit))))
-    picks = []
+    if len(words) == 1:
+        return words[0, 0], 0
+    choice = Delayed(m, register(m, Cat(word, unit)))
+    line: list[Value] = []
+    latency = 0
     for cluster in range(max(each for each, _ in words) // CLUSTER + 1):
-        nodes = {
-            (each % CLUSTER) << len(word) | index: value
-            for (each, index), value in words.items()
-            if each // CLUSTER == cluster
-        }
-        latency = 0
-        while max(nodes):
-            select = choice[cluster][:bits][2 * latency : 2 * latency + 2]
-            nodes = {
-                parent: _pick(m, select, {k % 4: v for k, v in nodes.items() if k // 4 == parent})
-                for parent in sorted({key // 4 for key in nodes})
-            }
-            latency += 1
-        picks.append((nodes[0], latency + cluster))
-
-    picked, latency = picks[0]
-    for cluster, (value, ready) in enumerate(picks[1:], 1):
-        here, now = register(m, choice[cluster][bits:] == cluster), max(latency, ready)
-        picked = Mux(here, Delayed(m, value)[now - ready], Delayed(m, picked)[now - latency])
-        picked, latency = register(m, picked), now + 1
+        pairs = defaultdict(list)
+        for (each, index), value in sorted(words.items()):
+            if each // CLUSTER == cluster:
+                pairs[(each << len(word) | index) // 2].append(value)
+        nodes, ready = [], cluster + 1
+        for number, pair in pairs.items():
+            here = register(m, choice[cluster][1:] == number)
+            nodes.append(register(m, Mux(here, Mux(choice[cluster][0], pair[-1], pair[0]), 0)))
+        while len(nodes) + len(line) > _LUT_INPUTS:
+            nodes, ready = _or_level(m, nodes), ready + 1
+        now = max(latency, ready)
+        line = [Delayed(m, each)[now - latency] for each in line]
+        line += [Delayed(m, each)[now - ready] for each in nodes]
+        line, latency = (_or_level(m, line), now + 1) if len(line) > 1 else (line, now)
     # A long row of clusters ends far from where the word is wanted.
-    way_back = len(picks) // 4
-    return Delayed(m, picked)[way_back], latency + way_back
+    way_back = (cluster + 1) // 4
+    return Delayed(m, line[0])[way_back], latency + way_back
 
 
-def _pick(m: Module, select: Value, options: Mapping[int, Value]) -> Value:
-    """A registered 4-to-1 multiplexer; for a missing option any other will do."""
-
-    def half(low: int) -> Value | None:
-        return either(select[0], options.get(low), options.get(low + 1))
-
-    def either(bit: Value, zero: Value | None, one: Value | None) -> Value | None:
-        return one if zero is None else zero if one is None else Mux(bit, one, zero)
-
-    return register(m, either(select[-1], half(0), half(2)))
+def _or_level(m: Module, values: Sequence[Value]) -> list[Value]:
+    starts = range(0, len(values), _LUT_INPUTS)
+    return [register(m, reduce(or_, values[start : start + _LUT_INPUTS])) for start in starts]
 
 
 class Credits(wiring.Component):

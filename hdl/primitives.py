@@ -74,11 +74,12 @@ class Multiplier(wiring.Component):
 class Ram(wiring.Component):
     """One write port and one read port; `read_data` comes two cycles after its address.
 
-    It starts as zeros. A word that is read in the cycle of its write is undefined.
+    It starts as zeros. A word that is read in the cycle of its write is undefined. An ECP5
+    holds up to `lut_depth` words in LUTs.
     """
 
-    def __init__(self, width: int, depth: int) -> None:
-        self._depth = max(2, depth)
+    def __init__(self, width: int, depth: int, lut_depth: int = LUT_RAM_DEPTH) -> None:
+        self._depth, self._lut_depth = max(2, depth), lut_depth
         super().__init__(
             {
                 "write": In(1),
@@ -92,12 +93,12 @@ class Ram(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         width = _ECP5_RAM_WIDTHS.get(max(9, len(self.read_address)))
-        if _is_ecp5(platform) and self._depth > LUT_RAM_DEPTH and width:
+        if _is_ecp5(platform) and self._depth > self._lut_depth and width:
             for start in range(0, len(self.read_data), width):
                 self._ecp5_block(m, start, width)
             return m
         attributes: dict[str, Any] = {"no_rw_check": 1}
-        if _is_ecp5(platform) and self._depth <= LUT_RAM_DEPTH:
+        if _is_ecp5(platform) and self._depth <= self._lut_depth:
             attributes["ram_style"] = "distributed"
         m.submodules.words = words = memory.Memory(
             shape=len(self.read_data), depth=1 << len(self.read_address), init=[], attrs=attributes
@@ -158,11 +159,16 @@ def multiply(m: Module, a: Value, b: Value, name: str) -> Value:
 
 
 def ram(
-    m: Module, depth: int, write: tuple[Any, Any, Any], read_address: Any, name: str = ""
+    m: Module,
+    depth: int,
+    write: tuple[Any, Any, Any],
+    read_address: Any,
+    name: str = "",
+    lut_depth: int = LUT_RAM_DEPTH,
 ) -> Any:
     """Adds a `Ram` for `write` = (enable, address, data); returns what it reads, shaped as data."""
     enable, address, word = write
-    block = Ram(len(Value.cast(word)), depth)
+    block = Ram(len(Value.cast(word)), depth, lut_depth)
     if name:
         m.submodules[name] = block
     else:

@@ -163,6 +163,12 @@ class Folding:
         return 2 * power_of_two(self.sums)
 
     @property
+    def table_lut_depth(self) -> int:
+        """The deepest table of taps or corrections that goes into LUTs. Several ways run out of
+        block RAM long before they do of logic."""
+        return LUT_RAM_DEPTH * (2 if self.ways > 1 else 1)
+
+    @property
     def split_sums(self) -> bool:
         """Whether R_dd is added in two halves, for a faster clock. That takes a bit more RAM and
         logic, so it is left out with the totals."""

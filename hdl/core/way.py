@@ -67,7 +67,7 @@ class Way(wiring.Component):
         index = Delayed(m, Mux(scan.valid, scan.index, port.place.index))
         place, write, word = (Delayed(m, each) for each in (port.place, port.write, port.word))
         taps: dict[tuple[int, int], list[Value]] = {}
-        stored = {}
+        stored, in_luts = {}, self.folding.table_lut_depth
         for row in range(grid.rows):
             late = row // CLUSTER
             at = place[INDEX + late]
@@ -77,7 +77,7 @@ class Way(wiring.Component):
                     here = (at.row == row) & (at.column == column) & (at.part == part)
                     hit = register(m, write[INDEX + late] & here)
                     store = (hit, place[ADDRESS + late].index, word[ADDRESS + late])
-                    read = ram(m, grid.depth, store, index[ADDRESS + late])
+                    read = ram(m, grid.depth, store, index[ADDRESS + late], lut_depth=in_luts)
                     stored[row, column << len(at.part) | part] = read
                     taps[row, column].append(Delayed(m, read)[self.operand_stage - 1 - READ])
 

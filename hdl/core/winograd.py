@@ -66,7 +66,8 @@ class Correction(wiring.Component):
         # The row's sum of ab is read, and a cycle later the column's.
         address = register(m, Mux(asks[2], place.column, place.row))
         write = (stored, place.row, answer)
-        read = register(m, ram(m, self._folding.shape.outputs, write, address))
+        size, in_luts = self._folding.shape.outputs, self._folding.table_lut_depth
+        read = register(m, ram(m, size, write, address, lut_depth=in_luts))
         of_row = register(m, Mux(place.word, ~read, read))
         extra = Signal(wide, reset_less=True)
         with m.If(asks[RAM_LATENCY + 4]):
