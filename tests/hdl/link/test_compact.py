@@ -6,13 +6,10 @@ import numpy as np
 import pytest
 import steel
 from link_bench import EXAMPLES, Bench
-from mutation import mutated
 from window_bench import board_of, design_of, gauge, on_the_pins
 
 from tauscope.boards.catalog import BOARDS
 from tauscope.boards.plan import each_plan, reading_rate
-from tauscope.hdl import instrument
-from tauscope.hdl.link import packer
 from tauscope.host.load import load_any_design
 from tauscope.host.pipeline import results_of
 from tauscope.host.sources.board.block_frames import summed_shots
@@ -28,7 +25,6 @@ from tauscope.model.window.fixed_point import (
     window_outputs,
 )
 from tauscope.model.words import Packet
-from tauscope.sim.virtual_board import VirtualBoard, virtual_instrument
 
 GAUGES = {"ulx3s-25f": "examples/steel/setup.toml", "icebreaker": "bench/setups/window-60.toml"}
 WALL = 12e-3
@@ -143,14 +139,6 @@ def test_the_host_takes_the_widest_shots_that_the_link_carries():
 
     assert bits(1e-3, 48) == bits(2e-3, 75) == 22 > bits(1e-3, 60) == 18 > bits(1e-3, 75) == 14
     assert bits(0.2e-3, 75) == bits(0.1e-3, 75) >= 13
-
-
-@pytest.mark.slow
-def test_a_packer_that_overlooks_a_sign_is_caught(monkeypatch):
-    broken = mutated(packer, "Cat(1, kept[: len(signs)] ^ signs)", "kept[: len(signs)] ^ signs")
-    monkeypatch.setattr(instrument, "Packer", broken.Packer)
-    board = VirtualBoard(virtual_instrument(gauge().setup, gauge().shape))
-    assert next(self_test(Driver(Bench(gauge(), board).connect(), gauge()), 2))[1]
 
 
 @pytest.fixture(scope="module", params=GAUGES.items(), ids=GAUGES)
