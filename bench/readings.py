@@ -43,7 +43,7 @@ WALL, SHOTS, LEAST_SHOT_RATE = 12e-3, 200, 1000
 # The driver's time for a compact frame, over its time for one of whole words.
 MOST_DRIVER_TIME = 0.5
 # Paths from short blocks.
-PATHS, BLOCK, BLOCKS, LEAST_RATE = (SETUPS / "window-48.toml", "ulx3s-25f"), 5, 30, 200
+PATHS, BLOCK, BLOCKS, LEAST_RATE = (SETUPS / "window-48.toml", "ulx3s-25f"), 5, 60, 200
 PACKET_BYTES = 300  # what USB brings each millisecond
 ROUNDS = 7
 
@@ -116,14 +116,17 @@ class Bench:
 
 
 def host_results(design: AnyDesign, readings: list[Reading]) -> tuple[list[dict], float]:
-    """The JSON lines, and how many the host makes in a second."""
-    list(results_of(Source(design, [each.source_block for each in readings[:3]])))  # imports
-    source, started = Source(design, (each.source_block for each in readings)), time.process_time()
-    with redirect_stdout(io.StringIO()) as printed, json_lines(source) as take:
-        for result in results_of(source):
-            take(result)
-    rate = len(readings) / (time.process_time() - started)
-    return [json.loads(line) for line in printed.getvalue().splitlines()], rate
+    """The JSON lines, and how many the host makes in a second, at its best of several rounds."""
+    times = []
+    for _ in range(ROUNDS):
+        source = Source(design, (each.source_block for each in readings))
+        started = time.process_time()
+        with redirect_stdout(io.StringIO()) as printed, json_lines(source) as take:
+            for result in results_of(source):
+                take(result)
+        times.append(time.process_time() - started)
+    lines = [json.loads(line) for line in printed.getvalue().splitlines()]
+    return lines, len(readings) / min(times)
 
 
 def gauge_is_fast(setup: Path, board: str) -> bool:

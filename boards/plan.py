@@ -9,14 +9,15 @@ from tauscope.boards.board import Board
 from tauscope.boards.catalog import BOARDS
 from tauscope.boards.pll import SAME_CLOCK, Pll
 from tauscope.boards.timings import acquisition_rams, board_timings, timing_warnings
+from tauscope.boards.window_room import window_budget
 from tauscope.hdl.core.folding import MOST_WAYS, WIDEST_BEAT, Budget, ram_blocks
-from tauscope.hdl.window.folding import WindowFolding, packer_rams
+from tauscope.hdl.window.folding import WindowFolding
 from tauscope.hdl.workload import AnyFolding, Workload
 from tauscope.model.bank.design import Design, restructured
 from tauscope.model.errors import InputError
 from tauscope.model.instrument.compact import shot_rate
 from tauscope.model.instrument.converters import CONVERTERS, Adc, plan_adc
-from tauscope.model.instrument.cores import AnyDesign, CoreShape, port_shape
+from tauscope.model.instrument.cores import AnyDesign, CoreShape
 from tauscope.model.instrument.protocol import least_memory_samples
 from tauscope.model.instrument.sampling import (
     CROSSING_CYCLES,
@@ -24,7 +25,6 @@ from tauscope.model.instrument.sampling import (
     MAX_PERIOD_TICKS,
     SAME_PERIOD,
     Sampling,
-    crossing_depth,
     why_exact,
 )
 from tauscope.model.setup import Setup
@@ -134,9 +134,8 @@ def _candidates(design: AnyDesign, board: Board) -> list[tuple[Pll, Sampling]]:
     """The clocks that suit the ADC, the core and the period, in order of preference."""
     setup, workload = design.setup, Workload.on_board(design)
     adc = plan_adc(setup)
-    budget = _core_budget(setup, workload, board)
-    least_cycles, timings = workload.least_cycles(budget), board_timings(setup, board)
-    doubled_cycles = _doubled_cycles(workload, budget, board)
+    least_cycles = workload.least_cycles(_core_budget(setup, workload, board))
+    timings, doubled_cycles = board_timings(setup, board), _doubled_cycles(setup, workload, board)
     timings = [(pll, each) for pll, each in timings if not each.doubled or doubled_cycles]
 
     def error(sampling: Sampling) -> float:
@@ -162,22 +161,17 @@ def _candidates(design: AnyDesign, board: Board) -> list[tuple[Pll, Sampling]]:
     return sorted(close, key=preference)
 
 
-def _crossing_rams(shape: CoreShape, board: Board) -> int:
-    """For a gate that comes on a doubled clock."""
-    width = shape.sample_bits * (1 + shape.complex_input)
-    return ram_blocks(width, crossing_depth(port_shape(shape).channels), board.ram_bits)
-
-
-def _doubled_cycles(workload: Workload, budget: Budget, board: Board) -> int:
-    """The fewest that a period needs with a doubled clock; 0 if there is no RAM for that."""
-    shape = workload.shape
+def _doubled_cycles(setup: Setup, workload: Workload, board: Board) -> int:
+    """The fewest that a period needs with a doubled clock; 0 if there is no room for that."""
+    shape, budget = workload.shape, _core_budget(setup, workload, board)
     if not isinstance(shape, WindowShape):
         return 0
-    rest = replace(budget, rams=budget.rams - _crossing_rams(shape, board))
+    beside = {"transmitter": bool(setup.transmit), "doubled": True, "packer": False}
     try:
-        return max(workload.least_cycles(rest), shape.samples + CROSSING_CYCLES)
+        least = workload.least_cycles(window_budget(budget, shape, board, **beside))
     except InputError:
         return 0
+    return max(least, shape.samples + CROSSING_CYCLES)
 
 
 def _is_usable(sampling: Sampling, least_cycles: int) -> bool:
@@ -252,20 +246,29 @@ def _memory_rams(shape: CoreShape, board: Board, samples: int, beat: int = 1) ->
     return ceil(samples * 9 / board.ram_bits) * ceil(width / 9)
 
 
+def _window_core(
+    workload: Workload, shape: WindowShape, budget: Budget, sampling: Sampling, board: Board
+) -> tuple[AnyFolding, int, bool]:
+    """The folding, the RAMs taken beside it, and whether there is room for compact frames."""
+    beside = {"transmitter": bool(sampling.adc.transmit), "doubled": sampling.doubled}
+    if sampling.doubled:
+        workload = replace(workload, quarters="freely")
+    with suppress(InputError):
+        rest = window_budget(budget, shape, board, packer=True, **beside)
+        return workload.choose(sampling.period_cycles, rest), budget.rams - rest.rams, True
+    rest = window_budget(budget, shape, board, packer=False, **beside)
+    folding = replace(workload, every_shot=False).choose(sampling.period_cycles, rest)
+    return folding, budget.rams - rest.rams, False
+
+
 def _plan(design: AnyDesign, board: Board, pll: Pll, sampling: Sampling) -> BuildPlan:
     setup, workload = design.setup, Workload.on_board(design)
     shape, budget = workload.shape, _core_budget(setup, workload, board)
-    crossing = 0
-    if sampling.doubled:
-        crossing, workload = _crossing_rams(shape, board), replace(workload, quarters="freely")
-        budget = replace(budget, rams=budget.rams - crossing)
-    folding, packer = workload.choose(sampling.period_cycles, budget), 0
-    if setup.is_windowed:
-        # A window that needs the last RAMs goes without compact frames.
-        with suppress(InputError):
-            less = replace(budget, rams=budget.rams - packer_rams(board.ram_bits))
-            folding, packer = workload.choose(sampling.period_cycles, less), budget.rams - less.rams
-    spare = _free_rams(sampling.adc, board) - folding.rams(board.ram_bits) - packer - crossing
+    if isinstance(shape, WindowShape):
+        folding, rams, compact = _window_core(workload, shape, budget, sampling, board)
+    else:
+        folding, rams, compact = workload.choose(sampling.period_cycles, budget), 0, False
+    spare = _free_rams(sampling.adc, board) - folding.rams(board.ram_bits) - rams
     samples = least_memory_samples(shape)
     # A memory over many blocks is slow, and the core's share is only an estimate.
     most = min(spare // 2, 16 if pll.clock <= board.chip.easy_clock else 4)
@@ -286,4 +289,4 @@ def _plan(design: AnyDesign, board: Board, pll: Pll, sampling: Sampling) -> Buil
             f"({off * 1e6:+.0f} ppm), and `tauscope run` computes delays for that; write "
             f"`period = {sampling.period:.9g}`{also} to use the same for every command"
         )
-    return BuildPlan(board, pll, sampling, folding, samples, (*warnings,), compact=bool(packer))
+    return BuildPlan(board, pll, sampling, folding, samples, (*warnings,), compact)

@@ -18,14 +18,14 @@ from tauscope.model.window.shape import WindowShape
 SHAPE = WindowShape(1000, 70, 48, complex_input=False)
 
 
-def gauge(rate, period=1e-3, end=28e-6):
+def gauge(rate, period=1e-3, end=28e-6, **tables):
     keys = {
         "period": period,
         "pulse": {"shape": "gaussian", "width": 0.4e-6, "carrier": 5e6},
         "sampler": {"rate": rate, "samples": "real"},
         "timing": {"window": [8e-6, end]},
     }
-    return design_for(load_front_end(parse_setup(keys, Path())))
+    return design_for(load_front_end(parse_setup(keys | tables, Path())))
 
 
 @pytest.mark.parametrize(
@@ -54,6 +54,17 @@ def test_the_icebreakers_read_margin_leaves_out_what_its_input_register_needs():
     margins = [plan.sampling.bus_timing.margin for plan in plans]
     assert margins == pytest.approx([1.72e-9, 0.74e-9], abs=1e-11)
     assert [sum("margin" in text for text in plan.warnings) for plan in plans] == [0, 1]
+
+
+def test_a_full_icebreaker_folds_in_quarters_for_compact_frames_or_goes_without_them():
+    def planned(period, **tables):
+        plan = plan_builds(gauge(19.5e6, period, **tables), BOARDS["icebreaker"])[0]
+        return plan.folding.lanes, plan.folding.in_quarters, plan.compact
+
+    transmit = {"frequency": 4.875e6, "dead_time": 0}
+    assert planned(0.24e-3) == (4, False, True)
+    assert planned(0.24e-3, transmit=transmit) == (1, True, True)
+    assert planned(0.08e-3, transmit=transmit) == (3, True, False)
 
 
 def test_a_core_that_has_no_time_to_pack_each_shot_says_so_in_its_reading_rate():
