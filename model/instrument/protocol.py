@@ -158,7 +158,7 @@ REGISTERS = (
         "mode",
         ", ".join(f"{mode.value} {mode.name.lower()}" for mode in Mode)
         + f"; plus {WITH_TOTALS} to get the sums of d[n], plus {WATCHED} to arm the watchdog"
-        + f", plus {COMPACT} + {SHOT_BITS_STEP} b for compact frames",
+        + f", plus {COMPACT} for [compact frames](#compact-frames)",
     ),
     # The first bitstreams end here, and read as 0 up to address 31.
     Register("features", ", plus ".join(f"{bit} {bit.name}".lower() for bit in Feature)),
