@@ -10,9 +10,8 @@ import json
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
 from contextlib import redirect_stdout
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -31,6 +30,7 @@ from tauscope.host.sources.readings import Reading
 from tauscope.host.sources.recording import Recorder
 from tauscope.host.sources.source import Source
 from tauscope.model.designs import AnyDesign
+from tauscope.model.instrument.framing import FrameDecoder, encode_frame
 from tauscope.model.instrument.protocol import BAUD
 from tauscope.sim.virtual_board import VirtualBoard
 
@@ -40,12 +40,12 @@ GAUGES = [
     (SETUPS / "window-60.toml", "icebreaker"),
 ]
 WALL, SHOTS, LEAST_SHOT_RATE = 12e-3, 200, 1000
-# The driver's time for a compact frame, over its time for one of whole words.
+# The driver's time for a compact frame, over its time for a plain one.
 MOST_DRIVER_TIME = 0.5
 # Paths from short blocks.
 PATHS, BLOCK, BLOCKS, LEAST_RATE = (SETUPS / "window-48.toml", "ulx3s-25f"), 5, 60, 200
 PACKET_BYTES = 300  # what USB brings each millisecond
-ROUNDS = 7
+ROUNDS, DRIVER_ROUNDS = 7, 41
 
 
 class Port:
@@ -64,55 +64,45 @@ class Port:
         return self.waiting.read(size) or self._board.run(1000)
 
 
-@dataclass
-class Run:
-    """The `driver_time` of a reading is for its frame, its numbers and its recording."""
-
-    readings: list[Reading]
-    rate: float
-    driver_time: float
-
-
 class Bench:
     def __init__(self, setup: Path, board: str) -> None:
-        self.design = design = load_any_design(setup)
-        self.plan = plan = next(each_plan(design, BOARDS[board]))
+        self.design = load_any_design(setup)
+        self.plan = plan = next(each_plan(self.design, BOARDS[board]))
         sampling = replace(plan.sampling, io_cells=False)
-        self._board = VirtualBoard(Instrument(plan.folding.shape, plan.folding, sampling))
-        self.stored = synthetic_stored(design.front_end)
+        self.board = VirtualBoard(Instrument(plan.folding.shape, plan.folding, sampling))
+        self.stored = synthetic_stored(self.design.front_end)
 
-    def run(self, block: int, blocks: int, compact: bool = True) -> Run:
-        """Lets so many blocks pass. The driver's time is its best of several rounds."""
-        period, board = self.plan.sampling.period, self._board
-        port, readings = self._start(block, compact)
-        sent = board.run(round(blocks * block * period * BAUD * board.clocks_per_bit))
-        count, times = sent.count(b"\x7e") // 2 - 1, []
-        for _ in range(ROUNDS):
-            port.waiting = io.BytesIO(sent)
-            with (
-                tempfile.TemporaryDirectory() as folder,
-                Recorder(Path(folder, "run"), self.design, self.design.setup) as recorder,
-            ):
-                taken = [next(readings)]
-                recorder.write(taken[0])
-                started = time.process_time()
-                for reading in islice(readings, count - 1):
-                    recorder.write(reading)
-                    taken.append(reading)
-                times.append((time.process_time() - started) / (count - 1))
-            list(islice(readings, 1))
-        passed = taken[-1].result.sequence - taken[0].result.sequence
-        return Run(taken, (count - 1) / (passed * block * period), min(times))
 
-    def _start(self, block: int, compact: bool) -> tuple[Port, Iterator[Reading]]:
-        port, design = Port(self._board), self.design
-        driver = Driver(Connection(port, "bench", clock=lambda: 0.0), design)
+class Run:
+    """The frames of so many blocks' time, which a driver can be given again and again."""
+
+    def __init__(self, bench: Bench, block: int, blocks: int, compact: bool = True) -> None:
+        self._design, self._port, board = bench.design, Port(bench.board), bench.board
+        driver = Driver(Connection(self._port, "bench", clock=lambda: 0.0), bench.design)
         driver.is_compact = compact
-        codes = codes_of(self.stored, design, 0, self.stored.periods)
-        self._board.cue(codes, driver.settle, driver.timing.offset)
-        readings = driver.measure(block)
-        next(readings)
-        return port, readings
+        codes = codes_of(bench.stored, bench.design, 0, bench.stored.periods)
+        board.cue(codes, driver.settle, driver.timing.offset)
+        self._readings = driver.measure(block)
+        next(self._readings)
+        seconds = block * bench.plan.sampling.period
+        sent = board.run(round(blocks * seconds * BAUD * board.clocks_per_bit))
+        self._frames = [encode_frame(each) for each in FrameDecoder().feed(sent)]
+        self.readings = self.replay()[0]
+        self.rate = len(self.readings) / sum(1 + each.dropped for each in self.readings) / seconds
+
+    def replay(self) -> tuple[list[Reading], float]:
+        """All readings but the first, and the time of each: its frame, numbers and recording."""
+        self._port.waiting, readings = io.BytesIO(b"".join(self._frames)), []
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            Recorder(Path(folder, "run"), self._design, self._design.setup) as recorder,
+        ):
+            recorder.write(next(self._readings))
+            started = time.process_time()
+            for reading in islice(self._readings, len(self._frames) - 1):
+                recorder.write(reading)
+                readings.append(reading)
+            return readings, (time.process_time() - started) / len(readings)
 
 
 def host_results(design: AnyDesign, readings: list[Reading]) -> tuple[list[dict], float]:
@@ -131,16 +121,19 @@ def host_results(design: AnyDesign, readings: list[Reading]) -> tuple[list[dict]
 
 def gauge_is_fast(setup: Path, board: str) -> bool:
     bench = Bench(setup, board)
-    old, new = bench.run(1, SHOTS // 3, compact=False), bench.run(1, SHOTS)
-    lines, host_rate = host_results(bench.design, new.readings[1:])
+    old, new = Run(bench, 1, SHOTS // 2, compact=False), Run(bench, 1, SHOTS)
+    # In turns, so that a busy machine slows both alike.
+    times = np.array([[run.replay()[1] for run in (old, new)] for _ in range(DRIVER_ROUNDS)])
+    (old_time, new_time), share = times.min(axis=0), np.median(times[:, 1] / times[:, 0])
+    lines, host_rate = host_results(bench.design, new.readings)
     np.testing.assert_allclose([line["thickness"] for line in lines], WALL, atol=10e-6)
-    dropped, share = sum(line["dropped"] for line in lines), new.driver_time / old.driver_time
+    dropped = sum(line["dropped"] for line in lines)
     print(
         f"{board} at {bench.plan.sample_rate / 1e6:g} MS/s, single shots:\n"
         f"  link: {new.rate:.0f} a second with {dropped} dropped, of "
-        f"{reading_rate(bench.design, bench.plan):.0f} at most; whole words give {old.rate:.0f}\n"
-        f"  driver: {new.driver_time * 1e6:.0f} µs a reading with its recording, {share:.2f} of "
-        f"the {old.driver_time * 1e6:.0f} µs for whole words\n"
+        f"{reading_rate(bench.design, bench.plan):.0f} at most; plain frames give {old.rate:.0f}\n"
+        f"  driver: {new_time * 1e6:.0f} µs a reading with its recording, {share:.2f} of "
+        f"the {old_time * 1e6:.0f} µs for plain frames\n"
         f"  host: {host_rate:.0f} thicknesses a second"
     )
     return round(new.rate) >= LEAST_SHOT_RATE and not dropped and share <= MOST_DRIVER_TIME
@@ -148,14 +141,14 @@ def gauge_is_fast(setup: Path, board: str) -> bool:
 
 def paths_are_fast() -> bool:
     bench = Bench(*PATHS)
-    run = bench.run(BLOCK, BLOCKS)
-    lines, host_rate = host_results(bench.design, run.readings[1:])
+    run = Run(bench, BLOCK, BLOCKS)
+    lines, host_rate = host_results(bench.design, run.readings)
     for line in lines:
         found = [path["delay"] for path in line["paths"]]
         np.testing.assert_allclose(found, bench.stored.truth, atol=30e-9)
         np.testing.assert_equal(line["warnings"], [])
     print(f"three paths in blocks of {BLOCK}: link {run.rate:.0f}, host {host_rate:.0f} a second")
-    return min(round(run.rate), 1 / (1 / host_rate + run.driver_time)) >= LEAST_RATE
+    return min(round(run.rate), 1 / (1 / host_rate + run.replay()[1])) >= LEAST_RATE
 
 
 def main() -> int:
