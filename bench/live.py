@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 from stream import one_piece, send
-from timing import Row, report
+from timing import Row, report, seconds
 
 from tauscope.host.files.selection import Selection
 from tauscope.host.load import load_any_design
@@ -129,16 +129,20 @@ def own_path(setup: Path, shots: bytes) -> Iterator[Row]:
     design, pipe = load_any_design(setup), setup.with_name("pipe")
     turns = SHOTS * SHOT_BYTES // len(shots)
     os.mkfifo(pipe)
-    threading.Thread(target=send, args=(pipe, [shots] * turns), daemon=True).start()
-    with open_inlet(str(pipe), None, Pace()) as inlet:
-        start = time.thread_time()
-        assert sum(1 for _ in raw_blocks(inlet, design, Selection(format="s16"), 1)) == SHOTS
-        ours = (time.thread_time() - start) / SHOTS
     gates = np.frombuffer(shots, "<i2").reshape(-1, SHOT_BYTES // 2)[:, 440:][:, :GATE]
-    start = time.thread_time()
-    for _ in range(turns):
-        np.fft.irfft(np.abs(np.fft.rfft(gates, 2 * GATE)) ** 2)
-    theirs = (time.thread_time() - start) / SHOTS
+
+    def summed() -> float:
+        threading.Thread(target=send, args=(pipe, [shots] * turns), daemon=True).start()
+        with open_inlet(str(pipe), None, Pace()) as inlet:
+            start = time.thread_time()  # another thread reads the bytes
+            assert sum(1 for _ in raw_blocks(inlet, design, Selection(format="s16"), 1)) == SHOTS
+            return time.thread_time() - start
+
+    def correlated() -> None:
+        for _ in range(turns):
+            np.fft.irfft(np.abs(np.fft.rfft(gates, 2 * GATE)) ** 2)
+
+    ours, theirs = np.min([(summed(), seconds(correlated, 1)) for _ in range(5)], axis=0) / SHOTS
     what = f"sums over a batched autocorrelation ({1e6 * ours:.0f}, {1e6 * theirs:.0f} µs a shot)"
     yield what, ours / theirs, "≤", 3
 
