@@ -2,7 +2,18 @@
 
 from typing import Any
 
-from amaranth import Array, Module, Mux, ResetInserter, Signal, Value, signed
+from amaranth import (
+    Array,
+    ClockDomain,
+    ClockSignal,
+    DomainRenamer,
+    Module,
+    Mux,
+    ResetInserter,
+    Signal,
+    Value,
+    signed,
+)
 from amaranth.lib import wiring
 
 from tauscope.hdl.core.grids import PolyphaseGrid
@@ -35,9 +46,8 @@ class PolyphaseBank(Way):
         # A restart stops everything but the taps.
         flow = Module()
         flow.submodules.scan = self.scan
-        flow.submodules.transform = transform = Transform(grid)
+        transform = self._transform(m, grid)
         wiring.connect(m, wiring.flipped(self.jobs), self.scan.jobs)
-        wiring.connect(m, transform.outputs, wiring.flipped(self.outputs))
         m.d.comb += self.release.eq(Delayed(flow, self.scan.done, reset=True)[INDEX])
 
         members, whole = self._window(flow, grid, self._samples(flow, grid), self.read_taps(m))
@@ -49,6 +59,20 @@ class PolyphaseBank(Way):
         m.d.comb += transform.coming.eq(Delayed(flow, whole, reset=True)[levels])
         m.submodules.flow = ResetInserter(self.restart)(flow)
         return m
+
+    def _transform(self, m: Module, grid: PolyphaseGrid) -> Transform:
+        """It may lie across the die, so it stops a cycle late, from a register of its own."""
+        transform, stopping = Transform(grid), Signal(init=1)
+        m.d.sync += stopping.eq(self.restart)
+        m.domains.transforming = domain = ClockDomain(local=True)
+        m.submodules.transform = DomainRenamer("transforming")(transform)
+        m.d.comb += [
+            domain.clk.eq(ClockSignal()),
+            domain.rst.eq(stopping),
+            self.outputs.valid.eq(transform.outputs.valid & ~stopping),
+            self.outputs.payload.eq(transform.outputs.payload),
+        ]
+        return transform
 
     def _samples(self, m: Module, grid: PolyphaseGrid) -> list[list[Value]]:
         """The parts of each column's sample."""
