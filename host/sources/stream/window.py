@@ -72,7 +72,9 @@ def _gate_outputs(gates: Piece, late: np.ndarray, design: WindowDesign) -> Piece
     if gates.level:
         peaks = np.abs(gates.rows.view(gates.rows.real.dtype)).max(axis=1)
         levels = (peaks / peaks.max() * gates.level).tolist()
-    outputs = spectra_of(design, Shots(gates.rows, late, clipped)).outputs
+    # NumPy transforms doubles several times as fast as singles.
+    doubles = gates.rows.astype(np.result_type(gates.rows, float), copy=False)
+    outputs = spectra_of(design, Shots(doubles, late, clipped)).outputs
     return Piece(outputs, clipped, gates.level, gates.notices, levels=levels)
 
 
