@@ -9,7 +9,6 @@ from amaranth import (
     DomainRenamer,
     Module,
     Mux,
-    ResetInserter,
     Signal,
     Value,
     signed,
@@ -43,12 +42,21 @@ class PolyphaseBank(Way):
         m = Module()
         grid = self.folding.grid
         assert isinstance(grid, PolyphaseGrid)
-        # A restart stops everything but the taps.
+        # A restart stops everything but the taps. It acts a cycle late, straight from a register,
+        # since this bank may span the die; what would leave in that cycle is held back.
+        stopping = Signal(init=1)
+        m.d.sync += stopping.eq(self.restart)
+        m.domains.flowing = flowing = ClockDomain(local=True)
+        m.d.comb += [flowing.clk.eq(ClockSignal()), flowing.rst.eq(stopping)]
         flow = Module()
         flow.submodules.scan = self.scan
-        transform = self._transform(m, grid)
+        flow.submodules.transform = transform = Transform(grid)
         wiring.connect(m, wiring.flipped(self.jobs), self.scan.jobs)
-        m.d.comb += self.release.eq(Delayed(flow, self.scan.done, reset=True)[INDEX])
+        m.d.comb += [
+            self.outputs.valid.eq(transform.outputs.valid & ~stopping),
+            self.outputs.payload.eq(transform.outputs.payload),
+            self.release.eq(Delayed(flow, self.scan.done, reset=True)[INDEX] & ~stopping),
+        ]
 
         members, whole = self._window(flow, grid, self._samples(flow, grid), self.read_taps(m))
         levels = grid.shape.symmetry.bit_length() - 1
@@ -57,22 +65,8 @@ class PolyphaseBank(Way):
         for slot, parts in zip(transform.orbit, members, strict=True):
             m.d.comb += [slot[index].eq(part) for index, part in enumerate(parts)]
         m.d.comb += transform.coming.eq(Delayed(flow, whole, reset=True)[levels])
-        m.submodules.flow = ResetInserter(self.restart)(flow)
+        m.submodules.flow = DomainRenamer("flowing")(flow)
         return m
-
-    def _transform(self, m: Module, grid: PolyphaseGrid) -> Transform:
-        """It may lie across the die, so it stops a cycle late, from a register of its own."""
-        transform, stopping = Transform(grid), Signal(init=1)
-        m.d.sync += stopping.eq(self.restart)
-        m.domains.transforming = domain = ClockDomain(local=True)
-        m.submodules.transform = DomainRenamer("transforming")(transform)
-        m.d.comb += [
-            domain.clk.eq(ClockSignal()),
-            domain.rst.eq(stopping),
-            self.outputs.valid.eq(transform.outputs.valid & ~stopping),
-            self.outputs.payload.eq(transform.outputs.payload),
-        ]
-        return transform
 
     def _samples(self, m: Module, grid: PolyphaseGrid) -> list[list[Value]]:
         """The parts of each column's sample."""
