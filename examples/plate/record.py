@@ -1,6 +1,6 @@
 """Stands in for a 5 MHz probe, a water tank and a digitiser. See docs/tutorial-gauge.md.
 
-It writes block.csv, one shot of a reference block, and scan.npz, a line scan of a damaged plate.
+It writes reference.csv, one shot of a reference block, and scan.npz, a line scan of a damaged plate.
 It uses NumPy alone, so the truth that the tutorial checks owes nothing to tauscope.
 """
 
@@ -35,8 +35,8 @@ def plate(place: float) -> np.ndarray:
     return shot(16e-6 + 20e-6 * place, wall if place < 75.1e-3 else None, flaw)
 
 
-block = np.column_stack([TIMES, shot(16e-6, 10e-3)])
-np.savetxt("block.csv", block, "%.6g", ",", header="Time (s),Volts", comments="")
+reference = np.column_stack([TIMES, shot(16e-6, 10e-3)])
+np.savetxt("reference.csv", reference, "%.6g", ",", header="Time (s),Volts", comments="")
 shots = np.column_stack([plate(place) for place in STEP * np.arange(160)])
 np.savez("scan.npz", shots=shots, sample_rate=RATE, scan_step=STEP)
-print("wrote block.csv and scan.npz")
+print("wrote reference.csv and scan.npz")
