@@ -1,6 +1,6 @@
 """Stands in for a 5 MHz probe, a water tank and a digitiser. See docs/tutorial-gauge.md.
 
-It writes reference.csv, one shot of a reference block, and scan.npz, a line scan of a damaged plate.
+It writes reference.csv, one shot of a steel block, and scan.npz, a line scan of a damaged plate.
 It uses NumPy alone, so the truth that the tutorial checks owes nothing to tauscope.
 """
 
