@@ -1,22 +1,8 @@
-"""Numbers for people: SI prefixes, and as many digits as the error bar supports."""
+"""Numbers for people: distances, and as many digits as the error bar supports."""
 
 import math
 
 from tauscope.model.setup import Setup
-
-_PREFIXES = dict(zip(range(-15, 15, 3), [*"fpnµm", "", *"kMGT"], strict=True))
-
-
-def prefix_for(value: float) -> tuple[float, str]:
-    """The power of 1000 that brings `value` between 1 and 1000, and its prefix."""
-    exponent = 3 * math.floor(math.log10(abs(value)) / 3 + 1e-9) if value else 0
-    exponent = min(max(exponent, min(_PREFIXES)), max(_PREFIXES))
-    return 10.0**exponent, _PREFIXES[exponent]
-
-
-def quantity(value: float, unit: str, digits: int = 6) -> str:
-    scale, prefix = prefix_for(value)
-    return f"{value / scale:.{digits}g} {prefix}{unit}"
 
 
 def distance(setup: Setup, delay: float) -> float:

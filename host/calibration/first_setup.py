@@ -10,7 +10,6 @@ import tomlkit
 
 from tauscope.host.calibration.sample_shots import Recording, SampleShots
 from tauscope.host.calibration.setup_writer import commented
-from tauscope.host.units import quantity
 from tauscope.model.calibration.bursts import Span
 from tauscope.model.calibration.chirp import Chirp, find_chirp
 from tauscope.model.calibration.notches import without_notches
@@ -19,6 +18,7 @@ from tauscope.model.calibration.shot_map import Cut
 from tauscope.model.errors import InputError
 from tauscope.model.front_end import FrontEnd
 from tauscope.model.notices import Notice, notice
+from tauscope.model.prefixes import quantity
 from tauscope.model.setup.bank import MAX_BANDS
 from tauscope.model.setup.keys import MAX_WINDOW_SAMPLES
 from tauscope.model.setup.messages import parse_setup

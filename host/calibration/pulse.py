@@ -17,11 +17,11 @@ from tauscope.host.files.signal import ALL, CHUNK_VALUES, spans
 from tauscope.host.load import load_front_end
 from tauscope.host.sources.capture import Capture, RateAboveSetup, open_capture
 from tauscope.host.sources.full_rate import FullRate, open_full_rate
-from tauscope.host.units import quantity
 from tauscope.model.calibration.response import Echo, average_echo, pulse_from_path
 from tauscope.model.errors import InputError
 from tauscope.model.front_end.emulate import interpolate
 from tauscope.model.notices import Notice, notice
+from tauscope.model.prefixes import quantity
 from tauscope.model.setup import FilterTable, PulseTable, Setup
 from tauscope.model.window.spectra import clipped_parts
 

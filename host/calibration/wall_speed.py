@@ -16,10 +16,10 @@ from tauscope.host.load import load_front_end, load_setup
 from tauscope.host.pipeline import results_of
 from tauscope.host.results import Result
 from tauscope.host.sources.file import file_source
-from tauscope.host.units import quantity
 from tauscope.model.checks.setup import SOUND_SPEEDS
 from tauscope.model.errors import InputError
 from tauscope.model.notices import Notice, notice
+from tauscope.model.prefixes import quantity
 from tauscope.model.setup import Setup
 from tauscope.model.setup.messages import parse_setup
 from tauscope.model.setup.thickness import ThicknessTable

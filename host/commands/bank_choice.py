@@ -4,9 +4,9 @@ from typing import Any
 
 from tauscope.boards.plan import polyphase_offer
 from tauscope.hdl.core.folding import Folding
-from tauscope.host.units import quantity
 from tauscope.model.bank.design import Design, restructured
 from tauscope.model.bank.prediction import predict
+from tauscope.model.prefixes import quantity
 
 
 def choice_facts(design: Design) -> dict[str, Any]:

@@ -24,10 +24,11 @@ from tauscope.host.commands.file_arguments import (
 from tauscope.host.files import atomic_write, check_output
 from tauscope.host.files.pulse import write_pulse
 from tauscope.host.load import load_setup
-from tauscope.host.units import decimals_for, quantity
+from tauscope.host.units import decimals_for
 from tauscope.model.calibration.response import band_of
 from tauscope.model.errors import InputError
 from tauscope.model.notices import notice_keys
+from tauscope.model.prefixes import quantity
 from tauscope.model.setup import PulseTable, Setup
 
 _NUMBERS = re.compile(r"[-+.\d][-+.,\deE]*")

@@ -15,12 +15,12 @@ from tauscope.host.commands.bank_choice import choice_facts, choice_rows
 from tauscope.host.console import warn
 from tauscope.host.files import check_output
 from tauscope.host.load import load_any_design
-from tauscope.host.units import quantity
 from tauscope.model.bank.bands import band_offset
 from tauscope.model.bank.design import Design
 from tauscope.model.bank.prediction import predict
 from tauscope.model.designs import AnyDesign, history_of
 from tauscope.model.notices import notice_keys
+from tauscope.model.prefixes import quantity
 from tauscope.model.window.design import WindowDesign
 from tauscope.model.window.prediction import predict_window
 

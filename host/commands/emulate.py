@@ -27,10 +27,10 @@ from tauscope.host.files.writers import Output
 from tauscope.host.load import load_front_end, load_setup
 from tauscope.host.sources.capture import capture_contents, written
 from tauscope.host.sources.full_rate import open_full_rate, periods_of
-from tauscope.host.units import quantity
 from tauscope.model.errors import InputError
 from tauscope.model.front_end import FrontEnd, emulate
 from tauscope.model.notices import Notice, notice, notice_keys
+from tauscope.model.prefixes import quantity
 from tauscope.model.sweep.channel import Channel
 
 _SWEEP_PERIODS = 256

@@ -17,9 +17,9 @@ from tauscope.host.files.selection import Selection, open_selected
 from tauscope.host.files.sweeps.sweep import Sweep
 from tauscope.host.sources.levels import measure
 from tauscope.host.sources.recording import is_recording
-from tauscope.host.units import quantity
 from tauscope.model.errors import InputError
 from tauscope.model.notices import notice, notice_keys
+from tauscope.model.prefixes import quantity
 
 Facts = dict[str, Any]
 

@@ -22,9 +22,9 @@ from tauscope.host.files.pulse import write_pulse
 from tauscope.host.files.selection import Selection
 from tauscope.host.outputs.pictures import picture_format
 from tauscope.host.sources.shots import open_shots
-from tauscope.host.units import quantity
 from tauscope.model.errors import InputError
 from tauscope.model.notices import notice_keys
+from tauscope.model.prefixes import quantity
 
 _MADE_BY = b"# Made by `tauscope init`"
 

@@ -12,10 +12,10 @@ from tauscope.host.files import atomic_write
 from tauscope.host.files.formats import locate, sweep_in
 from tauscope.host.files.sweeps.sweep import Sweep
 from tauscope.host.outputs.pictures import picture_format
-from tauscope.host.units import quantity
 from tauscope.model.designs import response_of
 from tauscope.model.errors import InputError
 from tauscope.model.notices import notice_keys
+from tauscope.model.prefixes import quantity
 
 _FOR_SHOTS = ("gauge", "mode", "range", "period", "transmit", "echo")
 

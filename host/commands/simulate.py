@@ -11,9 +11,9 @@ from tauscope.host.commands.report import add_report_arguments, chosen_outputs, 
 from tauscope.host.load import load_any_design
 from tauscope.host.results import Result
 from tauscope.host.sources.board.stored import open_stored, synthetic_stored
-from tauscope.host.units import quantity
 from tauscope.model.designs import AnyDesign
 from tauscope.model.errors import InputError, ToolError
+from tauscope.model.prefixes import quantity
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,7 +10,7 @@ from tauscope.host.commands.arguments import add_output_arguments, input_files
 from tauscope.host.files.writers import Contents, Output
 from tauscope.host.load import load_front_end, load_setup
 from tauscope.host.sources.capture import capture_contents, written
-from tauscope.host.units import quantity
+from tauscope.model.prefixes import quantity
 from tauscope.model.synthetic import synthesize
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from tauscope.host.units import prefix_for
 from tauscope.model.bank.bands import band_offset
 from tauscope.model.bank.design import Design
 from tauscope.model.bank.taps import tap_response
+from tauscope.model.prefixes import prefix_for
 from tauscope.model.window.design import WindowDesign
 
 _DOPPLERS = (np.arange(16) + 0.5) / 16 - 0.5

@@ -12,7 +12,8 @@ from tauscope.host.files import atomic_write
 from tauscope.host.outputs.pictures import picture_format
 from tauscope.host.results import Result
 from tauscope.host.sources.source import Source
-from tauscope.host.units import distance, prefix_for, quantity, reach_of
+from tauscope.host.units import distance, reach_of
+from tauscope.model.prefixes import prefix_for, quantity
 from tauscope.model.setup import Setup
 
 Keys = dict[str, Any]  # a result as its JSON has it

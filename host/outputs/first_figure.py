@@ -6,7 +6,7 @@ from numpy import fft
 
 from tauscope.host.calibration.first_setup import FirstSetup, Times
 from tauscope.host.outputs.shot_figure import thinned
-from tauscope.host.units import prefix_for, quantity
+from tauscope.model.prefixes import prefix_for, quantity
 
 _HEADROOM = 1.6  # over the window's peak: a transmit pulse may run off the picture
 _FLOOR_DB = -50

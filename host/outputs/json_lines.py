@@ -13,7 +13,7 @@ from tauscope.host.sources.source import Source
 
 @contextmanager
 def json_lines(source: Source) -> Iterator[Take]:
-    yield lambda result: print(json_line(result), end="", flush=True)
+    yield lambda result: print(end=json_line(result), flush=True)
 
 
 def json_line(result: Result) -> str:

@@ -6,8 +6,9 @@ from matplotlib.figure import Figure
 
 from tauscope.host.outputs.figures import add_distances, draw_arrival, draw_paths, titled
 from tauscope.host.results import Result
-from tauscope.host.units import prefix_for, reach_of
+from tauscope.host.units import reach_of
 from tauscope.model.core.response import Response, Trace
+from tauscope.model.prefixes import prefix_for
 
 _HEADROOM = 1.6  # over the window's peak: a transmit pulse may run off the picture
 _LONG_PULSE = 32  # cells

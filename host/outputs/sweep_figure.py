@@ -8,8 +8,9 @@ from matplotlib.figure import Figure
 
 from tauscope.host.outputs.figures import draw_paths
 from tauscope.host.results import Result
-from tauscope.host.units import distance, prefix_for, quantity
+from tauscope.host.units import distance
 from tauscope.model.core.response import Response
+from tauscope.model.prefixes import prefix_for, quantity
 
 _SHOWN = 1e-4  # of the strongest path's power: weaker ones lie below the picture
 _AROUND, _AROUND_CELLS = 0.2, 8

@@ -10,8 +10,9 @@ from tauscope.host.outputs.wall_summary import where
 from tauscope.host.pipeline import Take
 from tauscope.host.results import PathResult, Result
 from tauscope.host.sources.source import Source
-from tauscope.host.units import aligned, decimals_for, distance, prefix_for, quantity, reach_of
+from tauscope.host.units import aligned, decimals_for, distance, reach_of
 from tauscope.model.notices import setups
+from tauscope.model.prefixes import prefix_for, quantity
 from tauscope.model.setup import Setup
 from tauscope.model.tracking.tracks import wrapped
 

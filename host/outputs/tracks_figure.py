@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tauscope.host.outputs.figures import Keys, titled
-from tauscope.host.units import distance, prefix_for, reach_of
+from tauscope.host.units import distance, reach_of
+from tauscope.model.prefixes import prefix_for
 from tauscope.model.setup import Setup
 
 _LISTED_PATHS = 10

@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tauscope.host.outputs.wall_plot import STATUSES, Survey
-from tauscope.host.units import prefix_for, quantity, reach_of
+from tauscope.host.units import reach_of
+from tauscope.model.prefixes import prefix_for, quantity
 
 _GOOD, _DOUBTFUL, _LOST = range(len(STATUSES))
 _FLOOR_DB = -50

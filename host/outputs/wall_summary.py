@@ -9,7 +9,7 @@ from tauscope.host.outputs.endings import keeps_files
 from tauscope.host.pipeline import Take
 from tauscope.host.results import Result
 from tauscope.host.sources.source import Source
-from tauscope.host.units import quantity
+from tauscope.model.prefixes import quantity
 
 _Extreme = tuple[float, str]  # a reading, and where it was
 

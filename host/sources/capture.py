@@ -14,12 +14,12 @@ from tauscope.host.files.streams.binary import RAW_TYPES
 from tauscope.host.files.tables.reader import TAKEN
 from tauscope.host.files.writers import Contents, Output
 from tauscope.host.sources.levels import Coding, Levels, coding_of, holds_integers, measure
-from tauscope.host.units import quantity
 from tauscope.model.bank.design import Design
 from tauscope.model.datapath import to_codes
 from tauscope.model.errors import InputError
 from tauscope.model.front_end import FrontEnd
 from tauscope.model.notices import Notice, notice
+from tauscope.model.prefixes import quantity
 from tauscope.model.setup import Setup
 
 ADC_LEVEL = 0.9  # of full scale, for the peak of a capture that has to be made into codes

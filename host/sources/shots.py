@@ -16,11 +16,11 @@ from tauscope.host.sources.levels import Coding, coding_of, measure
 from tauscope.host.sources.rails import rails_of
 from tauscope.host.sources.samples import checked_lengths
 from tauscope.host.sources.source import Scan, Source, SourceBlock, Stored
-from tauscope.host.units import quantity
 from tauscope.model.core.response import Trace
 from tauscope.model.core.sums import Sums, summed
 from tauscope.model.designs import response_of
 from tauscope.model.notices import Notice, notice
+from tauscope.model.prefixes import quantity
 from tauscope.model.setup import Setup
 from tauscope.model.tracking.focusing import shots_kept
 from tauscope.model.window.design import WindowDesign

@@ -14,11 +14,12 @@ from tauscope.host.files.sweeps.sweep import Sweep
 from tauscope.host.files.tables.reader import read_table
 from tauscope.host.sources.samples import checked_lengths
 from tauscope.host.sources.source import Scan, Source, SourceBlock
-from tauscope.host.units import distance, quantity
+from tauscope.host.units import distance
 from tauscope.model.checks.setup import SOUND_SPEEDS
 from tauscope.model.designs import response_of
 from tauscope.model.errors import InputError
 from tauscope.model.notices import Notice, notice
+from tauscope.model.prefixes import quantity
 from tauscope.model.setup import Setup
 from tauscope.model.sweep import packets
 from tauscope.model.sweep.design import (

@@ -6,9 +6,11 @@ that was asked for is missing. Anything else is a note. docs/notices.md lists ev
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from string import Formatter
 from typing import Any, Literal
 
 from tauscope.model.notices import board, echoes, inputs, setups, timing, walls
+from tauscope.model.prefixes import quantity
 
 Level = Literal["warning", "note"]
 
@@ -36,9 +38,20 @@ class Notice:
         return replace(self, level="note")
 
 
+class _Sentence(Formatter):
+    """`{delay:4 s}` shows four digits and the unit, with a prefix."""
+
+    def format_field(self, value: Any, spec: str) -> str:
+        digits, _, unit = spec.partition(" ")
+        return quantity(value, unit, int(digits)) if unit else format(value, spec)
+
+
+_SENTENCE = _Sentence()
+
+
 def notice(code: str, /, **values: Any) -> Notice:
     level: Level = "note" if code in NOTES else "warning"
-    return Notice(code, SENTENCES[code].format(**values), level, values)
+    return Notice(code, _SENTENCE.format(SENTENCES[code], **values), level, values)
 
 
 def warnings_of(notices: Iterable[Notice]) -> list[str]:

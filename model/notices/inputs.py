@@ -46,11 +46,11 @@ SENTENCES = {
     "taken as Hz; if they are not, name the unit, as in `frequency_MHz`",
     "not-a-reflection": "{name} is about {size:.3g} in size, and no line returns more than 1; if "
     "the values are ohms or decibels, say so in their names, or else calibrate the analyser",
-    "packets-shift": "the block's packets differ in timing by {spread:.2g} s RMS, which smears the "
+    "packets-shift": "the block's packets differ in timing by {spread:2 s} RMS, which smears the "
     "paths; give --relative to line them up, or --block 1",
-    "lumped-echo": "the echo at {delay:.4g} s grows with frequency, as that of a connector or a "
+    "lumped-echo": "the echo at {delay:4 s} grows with frequency, as that of a connector or a "
     "pinch does: a small capacitance if its sign is -, and an inductance if it is +",
-    "echo-unfitted": "the sweep shows an echo near {delay:.4g} s that no path fits, so it is not "
+    "echo-unfitted": "the sweep shows an echo near {delay:4 s} that no path fits, so it is not "
     "listed; --plot draws it",
     "sweep-steps": "the sweep's steps of {step} tell delays apart only within {reach}, less than "
     "the period; shorten `period`",

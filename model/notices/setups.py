@@ -2,7 +2,7 @@
 
 SENTENCES = {
     "nominal-filter": "the filter is taken to be the nominal one, which no signal can confirm: "
-    "1 % of its cutoff moves every delay by {shift:.2g} s; `tauscope calibrate` measures it",
+    "1 % of its cutoff moves every delay by {shift:2 s}; `tauscope calibrate` measures it",
     "speed-unit": "no sound and no radio wave travels at {speed:g} m/s, so distances are wrong; "
     "give `speed` in metres a second, such as 343, 5920 or 2e8",
     "period-unit": "a period of {period:g} s is {sign}; give `period` in seconds, such as 1e-3 for "
@@ -18,7 +18,7 @@ SENTENCES = {
     "band-edges": "the band edges lie on multiples of 1/period, where a static or slowly fading "
     "channel has its power; move them by half a band",
     "bands-miss-pulse": "the bands, {low:.4g} to {high:.4g} Hz, miss the pulse: it is strongest "
-    "near {peak:.4g} Hz and {decibels:.0f} dB weaker in them, where it is seldom known well; check "
+    "near {peak:4 Hz} and {decibels:.0f} dB weaker in them, where it is seldom known well; check "
     "`sampler.center`, [filter] and [bank]",
     "narrow-window": "the window is {cells:.1f} times what its bands resolve, which is little room "
     "for {paths} paths; widen it, or use a shorter pulse",

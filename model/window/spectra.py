@@ -43,11 +43,12 @@ def clipped_parts(samples: np.ndarray, rails: tuple[float, float] | None) -> np.
 def spectra_of(design: WindowDesign, shots: Shots) -> Spectra:
     """d of each shot, as (shots, `design.bands`)."""
     samples, bins = design.shape.samples, design.bands % design.shape.samples
+    # NumPy transforms doubles faster than singles.
     if np.iscomplexobj(shots.gates):
-        outputs = fft.fft(shots.gates)[:, bins]
+        outputs = fft.fft(np.asarray(shots.gates, complex))[:, bins]
     else:
-        outputs = fft.rfft(shots.gates)[:, np.minimum(bins, samples - bins)]
+        outputs = fft.rfft(np.asarray(shots.gates, float))[:, np.minimum(bins, samples - bins)]
         outputs = np.where(2 * bins > samples, outputs.conj(), outputs)
     if shots.late.any():
         outputs = outputs * np.exp(-2j * np.pi * np.outer(shots.late, design.bands) / samples)
-    return Spectra(outputs.astype(complex, copy=False), shots.clipped)
+    return Spectra(outputs, shots.clipped)

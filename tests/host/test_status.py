@@ -12,7 +12,7 @@ from said import noted, values, warned
 from shots import GAUGE, noisy, probe, shot, written
 
 from tauscope import measure
-from tauscope.model.notices import NOTES, SENTENCES
+from tauscope.model.notices import NOTES, SENTENCES, notice
 
 ROOT = Path(__file__).parents[2]
 RADIO = """period = 5e-4
@@ -211,3 +211,8 @@ def test_dense_echoes_are_not_lost_behind_a_stronger_crowd_at_the_windows_start(
         )
         (result,) = measure(setup, noisy(shot(probe, 50e6, 5000, before | crowd), 1, 0.01)[0])
         assert result.paths and result.status == "doubtful"
+
+
+def test_a_notice_gives_its_times_with_a_prefix():
+    assert "at 13.45 µs lies" in notice("echo-on-edge", delay=13.454e-6, fate="").text
+    assert "by 220 ns RMS" in notice("smeared", spread=2.201e-7).text

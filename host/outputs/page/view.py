@@ -9,9 +9,10 @@ import numpy as np
 
 from tauscope.host.results import PathResult, Result
 from tauscope.host.sources.source import Source
-from tauscope.host.units import distance, quantity
+from tauscope.host.units import distance
 from tauscope.model.designs import response_of
 from tauscope.model.notices import Notice
+from tauscope.model.prefixes import quantity
 
 _SILENCE_DB = -120.0
 _POINTS_A_CELL, _LEAST_POINTS, _MOST_POINTS = 8, 2048, 8192

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from tauscope.host.load import load_front_end
-from tauscope.host.units import quantity
 from tauscope.model.bank.design import design_bank
 from tauscope.model.designs import AnyDesign
 from tauscope.model.errors import InputError
@@ -21,6 +20,7 @@ from tauscope.model.instrument.protocol import (
 )
 from tauscope.model.instrument.sampling import MAX_PERIOD_ERROR, SAME_PERIOD, kept_by_board, retimed
 from tauscope.model.notices import Notice, notice
+from tauscope.model.prefixes import quantity
 from tauscope.model.window.design import WindowDesign, design_window
 from tauscope.model.window.shape import WindowShape
 

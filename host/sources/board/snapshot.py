@@ -9,10 +9,10 @@ from tauscope.host.sources.board.driver import Driver
 from tauscope.host.sources.board.playback import Cue
 from tauscope.host.sources.board.stored import StoredSamples, codes_of, synthetic_stored
 from tauscope.host.sources.capture import capture_contents, written
-from tauscope.host.units import quantity
 from tauscope.model.errors import InputError
 from tauscope.model.instrument.protocol import Trouble
 from tauscope.model.notices import notice, notice_keys
+from tauscope.model.prefixes import quantity
 from tauscope.model.window.design import WindowDesign
 
 _LONGEST_SECONDS = 10.0
