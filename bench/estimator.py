@@ -3,14 +3,15 @@
 Every figure is a ratio within one run. `make bench` runs this, and it fails if one is missed.
 """
 
-import os
 import sys
 import time
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 
 import numpy as np
 from hlsvdpropy import hlsvdpro
+from timing import Row, report
 
 from tauscope.model.bank.design import Design, design_bank
 from tauscope.model.core.sums import Sums
@@ -19,8 +20,6 @@ from tauscope.model.estimator import Estimator
 from tauscope.model.front_end import FrontEnd
 from tauscope.model.setup.messages import parse_setup
 from tauscope.model.synthetic import jakes, unit_noise
-
-Row = tuple[str, float, str, float | None]
 
 PERIODS = 500
 SNR = 30
@@ -146,20 +145,7 @@ def beside_the_peer(gap: float, loss: float) -> Iterator[Row]:
     )
 
 
-def main() -> int:
-    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
-        sys.exit("set OPENBLAS_NUM_THREADS=1, as `make bench` does")
-    sizes = [(17, "real", None), (17, "real", 3), (64, "complex", None), (64, "complex", 3)]
-    missed = False
-    peers = [beside_the_peer(0.5, 0.0), beside_the_peer(3, 0.0), beside_the_peer(3, 1.0)]
-    for rows in (*(bounded_time(*size) for size in sizes), *peers):
-        for what, value, relation, target in rows:
-            met = target is None or (value >= target if relation == "≥" else value <= target)
-            missed |= not met
-            goal = "" if target is None else f"{relation} {target:<5}{'' if met else 'MISSED'}"
-            print(f"{what:76}{value:8.2f}  {goal}", flush=True)
-    return int(missed)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sizes = [(17, "real", None), (17, "real", 3), (64, "complex", None), (64, "complex", 3)]
+    peers = [beside_the_peer(0.5, 0.0), beside_the_peer(3, 0.0), beside_the_peer(3, 1.0)]
+    sys.exit(report(chain(*(bounded_time(*size) for size in sizes), *peers)))

@@ -1,31 +1,22 @@
 """The readers' speed and memory, within this run. Exits with 1 if a target is missed.
 
-Times are processor time. The files take 600 MB in the temporary folder.
+Times are processor time. The files take 700 MB in the temporary folder.
 """
 
 import json
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
+from timing import Row, report, tauscope
 
 ROWS = 10_000_000
 TRACES, TRACE_SAMPLES, TRACE_RATE = 8, 1 << 22, 1e9
 DELAYS = np.array([0.13, 0.41, 0.72])  # of a period
 
-Row = tuple[str, float, float]  # what, measured, at most
-
-# A child's peak memory starts at its parent's, so a small process in between launches it.
-_LAUNCHER = """
-import os, subprocess, sys
-child = subprocess.Popen(sys.argv[1:])
-_, status, usage = os.wait4(child.pid, 0)
-print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
-sys.exit(os.waitstatus_to_exitcode(status))
-"""
 _SETUP = """
 period = {period}
 paths = 3
@@ -37,11 +28,8 @@ filter = {{ kind = "butterworth", order = 8, cutoff = {cutoff} }}
 
 def run(*arguments: object) -> tuple[dict, float, float]:
     """The result, seconds and peak megabytes of a whole command, start-up included."""
-    command = [str(Path(sys.executable).with_name("tauscope")), *map(str, arguments), "--json"]
-    output = subprocess.check_output([sys.executable, "-c", _LAUNCHER, *command], text=True)
-    result, usage = output.splitlines()
-    elapsed, peak = map(float, usage.split())
-    return json.loads(result), elapsed, peak * (1 if sys.platform == "darwin" else 1024) / 1e6
+    done = tauscope(*arguments, "--json")
+    return json.loads(done.output.read_text()), done.seconds, done.megabytes
 
 
 def write_table(path: Path, before: str, after: str) -> None:
@@ -60,15 +48,17 @@ def write_table(path: Path, before: str, after: str) -> None:
 
 
 def tables(folder: Path) -> Iterator[Row]:
-    times = []
-    for before, after in (("", ""), (",,,", ",")):
-        write_table(folder / "table.csv", before, after)
-        facts, elapsed, _ = run("info", folder / "table.csv")
+    files, times = (folder / "plain.csv", folder / "tds.csv"), []
+    write_table(files[0], "", "")
+    write_table(files[1], ",,,", ",")
+    for file in files * 3:  # in turns, so that a slow spell falls on both
+        facts, elapsed, _ = run("info", file)
         assert (facts["samples"], facts["channels"], facts["sample_rate"]) == (ROWS, 1, 1e6), facts
         times.append(elapsed)
-    (folder / "table.csv").unlink()
-    plain, theirs = times
-    yield f"TDS table over a plain one ({theirs:.1f} s, {plain:.1f} s)", theirs / plain, 1.5
+    for file in files:
+        file.unlink()
+    plain, theirs = min(times[::2]), min(times[1::2])
+    yield f"TDS table over a plain one ({theirs:.1f} s, {plain:.1f} s)", theirs / plain, "≤", 1.5
 
 
 def traces(folder: Path) -> Iterator[Row]:
@@ -83,19 +73,9 @@ def traces(folder: Path) -> Iterator[Row]:
         _, elapsed, peak = run("emulate", setup, recording, *flags)
         found = [path["delay"] / period for path in run("estimate", setup, capture)[0]["paths"]]
         np.testing.assert_allclose(found, DELAYS, atol=3e-4)
-        yield f"8 traces of 2^22, a period {what}, MB ({elapsed:.1f} s)", peak, 500
-
-
-def main() -> int:
-    missed = False
-    with tempfile.TemporaryDirectory() as folder:
-        for measure in (tables, traces):
-            for what, value, target in measure(Path(folder)):
-                missed |= value > target
-                verdict = "MISSED" * (value > target)
-                print(f"{what:62}{value:8.2f}  ≤ {target:<5}{verdict}", flush=True)
-    return int(missed)
+        yield f"8 traces of 2^22, a period {what}, MB ({elapsed:.1f} s)", peak, "≤", 500
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    with tempfile.TemporaryDirectory() as name:
+        sys.exit(report(chain(tables(Path(name)), traces(Path(name)))))

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy import fft, io
-from timing import Row, Run, beside, report, tauscope
+from timing import Row, Run, beside, report, seconds, tauscope
 
 from score import plain
 
@@ -58,6 +58,10 @@ def autocorrelation(shots: np.ndarray) -> np.ndarray:
     return 50 + fft.irfft(np.abs(spectra) ** 2)[:, 50:500].argmax(axis=1)
 
 
+def _in_pieces(shots: np.ndarray) -> list[np.ndarray]:
+    return [autocorrelation(piece) for piece in np.array_split(shots, 100, axis=1)]
+
+
 def estimate(setup: Path, capture: Path, cores: int | None = 1) -> Run:
     return tauscope("estimate", setup, capture, "--traces", "--block", "1", "--json", cores=cores)
 
@@ -77,6 +81,9 @@ def single_shots(setup: Path, capture: Path) -> Iterator[Row]:
         check(run, WALL, 2e-5, SHOTS, 0.99)
         what = f"{name}, {SHOTS / run.seconds:.0f} shots a second, over an autocorrelation"
         yield f"{what} ({theirs / SHOTS * 1e6:.0f} µs)", run.seconds / theirs, "≤", 20
+        theirs = seconds(partial(_in_pieces, shots))
+        what = f"  the same, in pieces that stay in the cache ({theirs / SHOTS * 1e6:.0f} µs)"
+        yield what, run.seconds / theirs, "", None
 
 
 def long_file(setup: Path, capture: Path) -> Iterator[Row]:

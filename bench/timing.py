@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-Row = tuple[str, float, str, float]  # what, measured, "≥" or "≤", target
+Row = tuple[str, float, str, float | None]  # what, measured, "≥" or "≤", and any target
 
 # A child's peak memory starts at its parent's, so a small process in between launches it.
 _LAUNCHER = """
@@ -77,7 +77,8 @@ def report(rows: Iterable[Row]) -> int:
         compileall.compile_dir(ROOT / folder, quiet=1)
     missed = False
     for what, value, relation, target in rows:
-        met = value >= target if relation == "≥" else value <= target
+        met = target is None or (value >= target if relation == "≥" else value <= target)
         missed |= not met
-        print(f"{what:76}{value:8.2f}  {relation} {target:<5}{'' if met else 'MISSED'}", flush=True)
+        goal = "" if target is None else f"{relation} {target:<5}{'' if met else 'MISSED'}"
+        print(f"{what:76}{value:8.2f}  {goal}", flush=True)
     return int(missed)

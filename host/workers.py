@@ -43,14 +43,11 @@ def fitted_on_all_cores(source: Source, batches: Iterator[list[Prepared]]) -> Fi
     for batch in batches:
         started = time.process_time()
         yield from pool.here(batch)
-        spent += time.process_time() - started
+        if done:  # the first also pays for imports and tables
+            spent += time.process_time() - started
         done += sum(each.job.periods for each in batch)
-        # A file of unknown length is taken to be half done.
-        if (
-            pool.size > 1
-            and spent >= _TRIAL
-            and spent * (total / done - 1 if total else 1) >= _WORTH
-        ):
+        ahead = spent * (total / done - 1 if total else 1)  # if unknown, as much again
+        if pool.size > 1 and spent >= _TRIAL and ahead >= _WORTH:
             with closing(pool):
                 yield from pool.spread(batches)
 
