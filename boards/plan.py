@@ -33,8 +33,8 @@ from tauscope.model.window.shape import WindowShape
 _WANTED_MEMORY_SAMPLES = 1 << 14
 # A window's core is small: the slowest of its builds on an iCE40 reached 47 MHz.
 _SURE_WINDOW_CLOCK = 42e6
-# Several ways spread over the die: three of them reached 137 MHz on an 85F.
-_SURE_WAYS_CLOCK = 125e6
+# Several ways spread over the die: they reached 135 MHz or more on an 85F.
+_SURE_WAYS_CLOCK = 130e6
 
 
 @dataclass(frozen=True)

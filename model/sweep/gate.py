@@ -10,6 +10,7 @@ from functools import cached_property
 from math import ceil
 
 import numpy as np
+import scipy
 
 from tauscope.model.core.manifold import Manifold, adjoint
 from tauscope.model.sweep.line import Line
@@ -91,7 +92,10 @@ class Gate:
         places = (delays - self.origin) / self.length
         echoes = self.heard(delays, self.line) * np.exp(2j * np.pi * carrier * places)
         series = np.exp(-2j * np.pi * np.outer(harmonics, places))
-        return echoes @ np.linalg.pinv(series, _SERIES_ERROR)
+        try:
+            return echoes @ np.linalg.pinv(series, _SERIES_ERROR)
+        except np.linalg.LinAlgError:  # the quick SVD can fail on so many equal singular values
+            return scipy.linalg.lstsq(series.T, echoes.T, _SERIES_ERROR, lapack_driver="gelss")[0].T
 
     @cached_property
     def _harmonics(self) -> np.ndarray:

@@ -23,6 +23,7 @@ from tauscope.host.sources.sweep import sweep_source
 from tauscope.model.designs import response_of
 from tauscope.model.errors import InputError
 from tauscope.model.setup.messages import parse_setup
+from tauscope.model.sweep import gate
 
 EVEN = np.arange(1, 202) * 2e6
 GRIDS = {
@@ -240,3 +241,20 @@ def test_a_cut_of_the_scoreboard(instrument):
     chosen = [c for c in CONDITIONS if c.instrument.name == instrument and c.effort >= 1]
     verdicts = [each for condition in chosen for each in simulated_row(condition, 5, 1).verdicts]
     assert len(verdicts) > 5 and all(each.is_right or each.is_warned for each in verdicts)
+
+
+def test_a_cable_is_measured_where_the_quick_svd_fails(monkeypatch):
+    pinv, failed = np.linalg.pinv, []
+
+    def failing(matrix, *limit, **options):
+        if limit == (gate._SERIES_ERROR,):
+            failed.append(matrix)
+            raise np.linalg.LinAlgError("SVD did not converge")
+        return pinv(matrix, *limit, **options)
+
+    monkeypatch.setattr(np.linalg, "pinv", failing)
+    condition = next(each for each in CONDITIONS if each.instrument.name == "cable")
+    (verdict,) = simulated_row(condition, 1, 1).verdicts
+    assert failed
+    assert verdict.is_right
+    assert not verdict.is_warned
