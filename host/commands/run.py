@@ -3,6 +3,7 @@
 import argparse
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 from tauscope.host.commands import run_board, run_stream
@@ -60,6 +61,11 @@ def run(args: argparse.Namespace) -> None:
         is_board = args.stream is None and args.audio is None
         opening = (run_board if is_board else run_stream).checked_source(design, args)
         outputs = chosen_outputs(design.setup, args)
+        if args.port or args.audio is not None:
+            # Loaded on first use, these would stall the run in its middle. A stream is under way
+            # already, and would only pile up meanwhile.
+            for name in ("scipy.ndimage", "scipy.optimize"):
+                import_module(name)
         if args.serve:
             from tauscope.host.outputs.page.server import serving  # slow to import
 
