@@ -33,15 +33,15 @@ class Fitting:
         self.speeds = Speeds(self._fitter.response) if has_speeds else None
 
     def prepared(self, block: SourceBlock) -> Prepared:
-        sums, samples, faintest = block.sums, block.trace, 0.0
+        sums, faintest = block.sums, 0.0
         if self._background:
             sums, notices = self._background.taken_from(sums)
-            block = replace(block, notices=[*block.notices, *notices])
-            samples, faintest = None, self._background.residue
+            block = replace(block, notices=[*block.notices, *notices], trace=None)
+            faintest = self._background.residue
         if block.lock:
             block = self._with_its_shape(block, sums)
         profile = self._fitter.response.profile(sums)
-        job = Job(sums, block.sums.periods, profile, faintest, samples)
+        job = Job(sums, block.sums.periods, profile, faintest, block.trace)
         return Prepared(block, self._fitter, job)
 
     def _with_its_shape(self, block: SourceBlock, sums: Sums) -> SourceBlock:

@@ -106,7 +106,8 @@ class _Stage:
         # A surface may move. Only a thickness that counts from time 0 suffers from that.
         notices += [each.as_note() if wall and wall.mode != 1 else each for each in moves]
         notices += estimate.notices
-        if job.samples and not (paths or estimate.warnings) and (trace := job.samples()):
+        if block.trace and not (paths or estimate.warnings):
+            trace = block.trace()
             notices += unheard_signal(self._response, trace.times, trace.values)
         result = Result(
             paths=paths,

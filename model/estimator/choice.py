@@ -80,11 +80,9 @@ def with_noise(evidence: Evidence, trust: Trust, most: int) -> Subspace:
     """One shot's noise is what so many paths at most leave of it."""
     whole = evidence.whole
     if whole.noise_freedom <= 0 and whole.rank == 1 and whole.energy:
-        wanted, plain = Wanted(most=most), None
-        if evidence.floor:
-            plain = Search(
-                whole.with_noise(*evidence.floor), trust, wanted
-            ).with_noise_between_peaks()
+        wanted = Wanted(most=most)
+        guess = Search(whole.with_noise(*evidence.floor), trust, wanted) if evidence.floor else None
+        plain = guess and guess.with_noise_between_peaks()
         whole = plain or Search(whole, trust, wanted).with_own_noise()
         # Dense echoes pass for noise in a fit, but leave the rest of the profile quiet.
         if evidence.floor and evidence.floor[0] < whole.noise / FAR_QUIETER:
