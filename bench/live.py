@@ -77,10 +77,26 @@ class Run:
     processor: float
 
 
+def _children_seconds() -> float:
+    return os.times().children_user + os.times().children_system
+
+
+def replayed(command: list[str], shots: bytes) -> float:
+    """The processor time for as many shots, sent as fast as they are taken."""
+    before, pipe, nowhere = _children_seconds(), subprocess.PIPE, subprocess.DEVNULL
+    with tempfile.TemporaryFile() as lines:
+        with subprocess.Popen(command, stdin=pipe, stdout=lines, stderr=nowhere) as process:
+            assert process.stdin
+            process.stdin.writelines([shots] * (SHOTS * SHOT_BYTES // len(shots)))
+        lines.seek(0)
+        np.testing.assert_equal((process.returncode, len(lines.readlines())), (0, SHOTS))
+    return _children_seconds() - before
+
+
 def fired(command: list[str], shots: bytes, settled: float = 0.0) -> Run:
     """The clock starts when the command has. Latencies count once it has `settled`."""
     lines: list[tuple[float, bytes]] = []
-    before, pipe = os.times(), subprocess.PIPE
+    before, pipe = _children_seconds(), subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe) as process:
         samples, output = process.stdin, process.stdout
         assert samples and output
@@ -106,10 +122,7 @@ def fired(command: list[str], shots: bytes, settled: float = 0.0) -> Run:
         listener.join()
         said = process.stderr and process.stderr.read()
     assert process.returncode == 0, said
-    after = os.times()
-    processor = (
-        after.children_user + after.children_system - before.children_user - before.children_system
-    )
+    processor = _children_seconds() - before
     printed = np.array([at - start for at, _ in lines[WARM_UP:]])
     results = [json.loads(line) for _, line in lines[WARM_UP:]]
     np.testing.assert_allclose([each["thickness"] for each in results], WALL, atol=1e-4)
@@ -162,8 +175,12 @@ def rows(folder: Path) -> Iterator[Row]:
     yield f"median latency, ms (baseline {1e3 * plain.median:.1f})", 1e3 * ours.median, "≤", 50
     yield f"its 99th percentile (baseline {1e3 * plain.late:.1f})", 1e3 * ours.late, "≤", 50
     yield "shots with no reading", ours.dropped + ours.uncounted, "≤", 0
-    times = f"{ours.processor:.1f} s, {plain.processor:.1f} s"
-    yield f"processor time over the baseline's ({times})", ours.processor / plain.processor, "≤", 6
+    # In real time, batches shrink until they fill a core. What a shot costs shows in a replay.
+    yield "cores in use", ours.processor / (SHOTS * PERIOD), "", None
+    replays = [[replayed(command, shots) for command in commands] for _ in range(RUNS)]
+    cost, theirs = np.min(replays, axis=0)
+    what = f"a replay's processor time over the baseline's ({cost:.1f} s, {theirs:.1f} s)"
+    yield what, cost / theirs, "≤", 6
     command = [sys.executable, "-c", SLOWED, *flags]
     slowed = typical([fired(command, shots, settled=2) for _ in range(RUNS)])
     what = (
